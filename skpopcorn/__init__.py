@@ -1,0 +1,72 @@
+"""Detect an intermittent ("popcorn") gravitational-wave background in two-detector strain."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from ._persistence import load
+from ._version import __version__
+
+if TYPE_CHECKING:
+    from .detectors import (
+        BayesianDetector,
+        CoherentDetector,
+        CrossCorrelationDetector,
+        DF03Detector,
+    )
+    from .estimation import DutyCyclePosterior
+    from .neural import CNNDetector, DutyCycleClassifier, DutyCycleRegressor, ResNetDetector
+    from .search import search_strain
+    from .simulation import MergerSimulator, PopcornSimulator
+    from .strain import GlitchVeto, Strain, Whitener, read_strain
+
+__all__ = [
+    "BayesianDetector",
+    "CNNDetector",
+    "CoherentDetector",
+    "CrossCorrelationDetector",
+    "DF03Detector",
+    "DutyCycleClassifier",
+    "DutyCyclePosterior",
+    "DutyCycleRegressor",
+    "GlitchVeto",
+    "MergerSimulator",
+    "PopcornSimulator",
+    "ResNetDetector",
+    "Strain",
+    "Whitener",
+    "__version__",
+    "load",
+    "read_strain",
+    "search_strain",
+]
+
+# Names are imported on first use, so that only a network pays for importing torch.
+_SUBPACKAGES = {
+    "likelihood": (),
+    "strain": ("GlitchVeto", "Strain", "Whitener", "read_strain"),
+    "simulation": ("MergerSimulator", "PopcornSimulator"),
+    "detectors": (
+        "BayesianDetector",
+        "CoherentDetector",
+        "CrossCorrelationDetector",
+        "DF03Detector",
+    ),
+    "estimation": ("DutyCyclePosterior",),
+    "neural": ("CNNDetector", "DutyCycleClassifier", "DutyCycleRegressor", "ResNetDetector"),
+    "metrics": (),
+    "search": ("search_strain",),
+    "plotting": (),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _SUBPACKAGES:
+        return import_module(f"{__name__}.{name}")
+    for subpackage, names in _SUBPACKAGES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{subpackage}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, *_SUBPACKAGES])

@@ -1,0 +1,203 @@
+"""The one gate for segments, labels and parameters."""
+
+from collections.abc import Collection, Iterator
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from sklearn.utils import check_array, column_or_1d
+from sklearn.utils.multiclass import check_classification_targets
+
+from ._progress import progress_bar
+
+FloatArray = NDArray[np.float64]
+RandomStateLike = int | np.random.RandomState | np.random.Generator | None
+
+# Two-detector samples in a batch: 8 MB, so that a second pass finds it in cache.
+BATCH_SAMPLES = 2**19
+
+
+def check_segments(X: ArrayLike, *, min_times: int = 2) -> NDArray[Any]:
+    """Check the type and shape of segments, without copying an array or reading its values."""
+    expected = "X must be real numbers of shape (n_segments, 2, n_times)"
+    if hasattr(X, "sample_rate"):
+        raise ValueError(
+            f"{expected}, not a {type(X).__name__}. "
+            "Cut a Strain first: strain.whiten().segments(n_times=10_000)."
+        )
+    if np.ma.is_masked(X):
+        raise ValueError(f"{expected}, but it has masked values. Drop the segments that hold them.")
+    try:
+        array = check_array(
+            X,
+            allow_nd=True,
+            ensure_2d=False,
+            ensure_all_finite=False,
+            ensure_min_samples=0,
+            ensure_min_features=0,
+        )
+    except ValueError as error:
+        raise ValueError(f"{expected}: {str(error).splitlines()[0]}") from error
+    if array.dtype.kind not in "fiub":
+        raise ValueError(f"{expected}, but its dtype is {array.dtype}. Convert it to float.")
+    if array.ndim != 3 or array.shape[1] != 2:
+        if array.ndim == 2 and array.shape[0] == 2:
+            fix = "For a single segment, pass X[np.newaxis]."
+        elif array.ndim == 3 and array.shape[2] == 2:
+            fix = "Put time last with X.transpose(0, 2, 1)."
+        else:
+            fix = "Stack the two detectors' segments with np.stack([h1, h2], axis=1)."
+        raise ValueError(f"{expected}, but its shape is {array.shape}. {fix}")
+    if len(array) == 0:
+        raise ValueError(f"X has no segments (shape {array.shape}). Pass at least one.")
+    if array.shape[2] < min_times:
+        raise ValueError(
+            f"X has n_times={array.shape[2]}, which is too short. "
+            f"Use segments of at least {min_times} samples."
+        )
+    return array
+
+
+def iter_batches(
+    X: NDArray[Any],
+    *,
+    batch_size: int | None = None,
+    scale_free: bool = False,
+    description: str = "Scoring",
+    verbose: bool | int | None = None,
+) -> Iterator[tuple[slice, FloatArray]]:
+    """Yield rows and C-ordered float64 batches of ``X``, with their values checked.
+
+    A batch may be a view of ``X``: never write to it. With ``scale_free``, a segment whose
+    fourth power could leave the float64 range is rescaled by a power of two.
+    """
+    batch_size = batch_size or max(1, BATCH_SAMPLES // X.shape[2])
+    with progress_bar(total=len(X), description=description, unit="seg", verbose=verbose) as bar:
+        for start in range(0, len(X), batch_size):
+            batch = np.ascontiguousarray(X[start : start + batch_size], dtype=np.float64)
+            peak = _check_values(batch, start)
+            if scale_free:
+                exponent = np.frexp(peak)[1]
+                exponent[np.abs(exponent) < 120] = 0
+                if exponent.any():
+                    batch = np.ldexp(batch, -exponent[:, None, None])
+            yield slice(start, start + len(batch)), batch
+            bar.update(len(batch))
+
+
+def check_values(X: NDArray[Any]) -> None:
+    """Raise for the first segment with a NaN, an infinity or a constant channel."""
+    for _ in iter_batches(X, description="Checking"):
+        pass
+
+
+def _check_values(batch: FloatArray, start: int) -> FloatArray:
+    """Check a batch whose first segment is number ``start``; return each segment's peak."""
+    low, high = batch.min(axis=2), batch.max(axis=2)
+    finite = np.isfinite(low) & np.isfinite(high)
+    bad = ~finite | (low == high)
+    if bad.any():
+        row, channel = np.argwhere(bad)[0]
+        where = f"segment {start + row} (detector {channel})"
+        if finite[row, channel]:
+            raise ValueError(
+                f"X has a constant channel in {where}: every sample is {low[row, channel]:g}. "
+                "Drop the segments in which a detector has no data."
+            )
+        cause = "NaN" if np.isnan(low[row, channel]) else "infinity"
+        raise ValueError(
+            f"X contains {cause} in {where}. Drop such segments; Strain.segments does so for gaps."
+        )
+    return np.maximum(-low, high).max(axis=1)
+
+
+def check_labels(y: ArrayLike, n_segments: int) -> NDArray[Any]:
+    """Return class labels as a 1-D array with one entry for each segment."""
+    labels = column_or_1d(y, warn=True)
+    if labels.dtype.kind == "f" and not np.isfinite(labels).all():
+        first = np.flatnonzero(~np.isfinite(labels))[0]
+        raise ValueError(f"y contains NaN or infinity for segment {first}. Label it or drop it.")
+    check_classification_targets(labels)
+    check_same_length(labels, n_segments)
+    return labels
+
+
+def check_same_length(y: NDArray[Any], n_segments: int) -> None:
+    """Raise unless there is one target for each segment."""
+    if len(y) != n_segments:
+        raise ValueError(
+            f"X and y have inconsistent numbers of samples: {n_segments} segments and {len(y)} "
+            "targets. Pass one target for each segment."
+        )
+
+
+def check_number(
+    value: Any,
+    name: str,
+    low: float = -np.inf,
+    high: float = np.inf,
+    *,
+    closed: str = "neither",
+) -> float:
+    """Return a finite number in an interval; ``closed`` is left, right, both or neither."""
+    left, right = closed in ("left", "both"), closed in ("right", "both")
+    if isinstance(value, Real) and not isinstance(value, bool):
+        number = float(value)
+        if np.isfinite(number) and (
+            low < number < high or (left and number == low) or (right and number == high)
+        ):
+            return number
+    interval = f"{'[' if left else '('}{low:g}, {high:g}{']' if right else ')'}"
+    raise ValueError(f"{name} must be a number in {interval}; got {value!r}.")
+
+
+def check_integer(value: Any, name: str, low: int = 1) -> int:
+    """Return an integer that is at least ``low``."""
+    if isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= low:
+        return int(value)
+    raise ValueError(f"{name} must be an integer of at least {low}; got {value!r}.")
+
+
+def check_choice(value: Any, name: str, choices: Collection[str]) -> str:
+    """Return ``value`` if it is one of ``choices``."""
+    if isinstance(value, str) and value in choices:
+        return value
+    raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}.")
+
+
+def check_duty_cycle(value: Any, name: str = "duty_cycle") -> float:
+    """Return a duty cycle, with a hint for the common slip of passing its logarithm."""
+    if isinstance(value, Real) and float(value) < 0:
+        raise ValueError(f"{name} is linear, in (0, 1]; got {value}. For log10, pass 10**{value}.")
+    return check_number(value, name, 0, 1, closed="right")
+
+
+def check_snr(value: Any, name: str = "snr") -> float:
+    """Return a signal-to-noise ratio, which may be 0."""
+    return check_number(value, name, 0, closed="left")
+
+
+def check_per_detector(value: Any, name: str) -> FloatArray:
+    """Return two positive numbers from one number or one for each detector."""
+    values = [value, value] if np.ndim(value) == 0 else list(value)
+    if len(values) != 2:
+        raise ValueError(f"{name} must be a number, or one for each of 2 detectors; got {value!r}.")
+    return np.array([check_number(each, name, 0) for each in values])
+
+
+def resolve_seed(random_state: RandomStateLike) -> int:
+    """Return an integer seed, without touching NumPy's global state."""
+    if random_state is None:
+        return int(np.random.default_rng().integers(2**53))
+    if isinstance(random_state, np.random.Generator):
+        return int(random_state.integers(2**53))
+    if isinstance(random_state, np.random.RandomState):
+        return int(random_state.randint(2**53, dtype=np.int64))
+    return check_integer(random_state, "random_state", 0)
+
+
+def make_rng(seed: int, purpose: str, *counters: int) -> np.random.Generator:
+    """Return a generator that is independent of those for any other purpose or counters."""
+    key = (*purpose.encode(), 256, *counters)
+    return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=key)))

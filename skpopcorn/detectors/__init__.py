@@ -1,0 +1,5 @@
+"""The likelihood-based detectors."""
+
+from ._cross_correlation import CrossCorrelationDetector
+
+__all__ = ["CrossCorrelationDetector"]

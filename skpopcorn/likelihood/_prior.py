@@ -1,0 +1,76 @@
+"""The paper's priors over duty cycle and SNR, and its four duty-cycle classes."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .._validation import FloatArray, check_duty_cycle, check_snr
+
+Range = float | Sequence[float]
+
+# In log10 duty cycle, from the top of class 1 to the bottom of class 4.
+CLASS_EDGES = np.array([0.0, -1.0, -2.0, -3.0, -4.0])
+
+
+@dataclass(frozen=True)
+class Prior:
+    """Log-uniform in duty cycle and uniform in SNR. Equal ends fix a parameter."""
+
+    duty_cycle: tuple[float, float]
+    snr: tuple[float, float]
+    paper_floor: bool = False
+
+    @classmethod
+    def parse(cls, duty_cycle: Range, snr: Range | str) -> Self:
+        """Check and read the ``duty_cycle`` and ``snr`` arguments of an estimator."""
+        duty_range = _check_range(duty_cycle, "duty_cycle", check_duty_cycle)
+        if not isinstance(snr, str):
+            return cls(duty_range, _check_range(snr, "snr", check_snr))
+        if snr != "paper":
+            raise ValueError(f"snr must be a number, a (low, high) range or 'paper'; got {snr!r}.")
+        return cls(duty_range, (float(_paper_floor(np.log10(duty_range[0]))), 4.0), True)
+
+    @property
+    def log_duty_cycle(self) -> tuple[float, float]:
+        """The range of log10 duty cycle."""
+        return float(np.log10(self.duty_cycle[0])), float(np.log10(self.duty_cycle[1]))
+
+    def lowest_snr(self, log_duty_cycle: FloatArray) -> FloatArray:
+        """The lower end of the SNR range at each log10 duty cycle."""
+        if self.paper_floor:
+            return _paper_floor(log_duty_cycle)
+        return np.full_like(log_duty_cycle, self.snr[0])
+
+    def draw(self, n: int, rng: np.random.Generator) -> tuple[FloatArray, FloatArray]:
+        """Draw duty cycles and SNRs."""
+        log_duty_cycle = rng.uniform(*self.log_duty_cycle, n)
+        snr = rng.uniform(self.lowest_snr(log_duty_cycle), self.snr[1])
+        return np.clip(10**log_duty_cycle, *self.duty_cycle), snr
+
+
+def duty_cycle_class(duty_cycle: ArrayLike) -> NDArray[np.int64]:
+    """Return the paper's class, from 1 (0.1 to 1) to 4 (1e-4 up to 1e-3)."""
+    values = np.asarray(duty_cycle, dtype=float)
+    if (values < 1e-4).any():
+        raise ValueError(
+            f"The four classes cover duty cycles from 1e-4 to 1; got {values.min():g}. "
+            "Raise the lower end of duty_cycle."
+        )
+    return 4 - np.searchsorted([1e-3, 1e-2, 1e-1], values, side="right")
+
+
+def _paper_floor(log_duty_cycle: FloatArray) -> FloatArray:
+    return np.maximum(0.5, 3.5 + 1.3 * log_duty_cycle)
+
+
+def _check_range(value: Any, name: str, check: Callable[[Any], float]) -> tuple[float, float]:
+    ends = [value, value] if np.ndim(value) == 0 else list(value)
+    if len(ends) != 2:
+        raise ValueError(f"{name} must be a number or a (low, high) range; got {value!r}.")
+    low, high = map(check, ends)
+    if low > high:
+        raise ValueError(f"{name} must be (low, high); got {value!r}. Swap the two.")
+    return low, high

@@ -1,0 +1,3 @@
+"""Figures, as Display classes in scikit-learn's manner."""
+
+__all__ = []

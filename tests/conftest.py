@@ -1,0 +1,29 @@
+import os
+from pathlib import Path
+
+import matplotlib
+import pytest
+from hypothesis import settings
+
+matplotlib.use("Agg")
+settings.register_profile("quick", max_examples=20, deadline=None, derandomize=True, database=None)
+settings.load_profile("quick")
+
+ROOT = Path(__file__).parents[1]
+
+
+@pytest.fixture(scope="session")
+def data_dir():
+    """The folder of real LIGO strain, with gwosc/ and stretches/ in it."""
+    folder = Path(os.environ.get("SKPOPCORN_TEST_DATA", ROOT.parent / "shared" / "data"))
+    if not (folder / "gwosc").is_dir():
+        pytest.skip(f"no real strain in {folder}; set SKPOPCORN_TEST_DATA")
+    return folder.resolve()
+
+
+def pytest_sessionfinish(session):
+    """With SKPOPCORN_NO_SKIPS set, as in CI, a skipped test fails the run."""
+    reporter = session.config.pluginmanager.get_plugin("terminalreporter")
+    if os.environ.get("SKPOPCORN_NO_SKIPS") and reporter and reporter.stats.get("skipped"):
+        reporter.write_line("\nTests were skipped, which SKPOPCORN_NO_SKIPS forbids.")
+        session.exitstatus = pytest.ExitCode.TESTS_FAILED
