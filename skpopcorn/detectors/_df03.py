@@ -1,0 +1,126 @@
+"""The maximum-likelihood statistic of Drasco and Flanagan."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .._validation import BATCH_SAMPLES, FloatArray, iter_batches
+from ..likelihood._df03 import Grid, absolute_moments
+from ..likelihood._maximum import maximise
+from ..likelihood._summary import check_distinct_channels, second_moments
+from ._base import StatisticDetector
+
+_ESTIMATE = np.dtype(
+    [("duty_cycle", float), ("snr", float), ("noise_variance", float, 2), ("log_ratio", float)]
+)
+
+
+class DF03Detector(StatisticDetector):
+    r"""The maximum-likelihood statistic for an intermittent background.
+
+    .. math::
+        \ln\Lambda_\mathrm{ML} = \max_{\xi,\, \alpha^2,\, \sigma_1^2,\, \sigma_2^2} \ln\lambda
+
+    where :math:`\lambda` is :func:`~skpopcorn.likelihood.df03_log_ratio`'s ratio. It is valid for
+    white Gaussian noise in co-located, aligned detectors. It takes a glitch in one detector for a
+    signal, so put a :class:`~skpopcorn.GlitchVeto` before it on real data.
+
+    Parameters
+    ----------
+    grid : None, "paper" or dict, default=None
+        None is the continuous maximum, at any scale. "paper" is the paper's 37,269-point grid,
+        which assumes unit noise. A dict of arrays with keys "duty_cycle", "snr" and
+        "noise_variance" (default 1) gives every combination, with each detector's variance
+        chosen separately. A grid that does not cover the noise level gives a warning.
+    false_alarm_probability : float or None, default=0.05
+        How often noise is called a signal. None puts the threshold at probability 0.5.
+    signal_label : label, default=None
+        The label of the signal; by default ``classes_[1]``.
+
+    Attributes
+    ----------
+    threshold_ : float
+        A segment that scores above it is a detection.
+    noise_scores_ : ndarray of shape (n_noise,)
+        The sorted noise statistics behind the threshold and p-values.
+    classes_ : ndarray of shape (2,)
+        The labels.
+    n_times_ : int
+        The fitted segment length.
+
+    Examples
+    --------
+    >>> from skpopcorn import DF03Detector, PopcornSimulator
+    >>> sim = PopcornSimulator(n_times=1000, duty_cycle=0.01, snr=5.0, random_state=0)
+    >>> DF03Detector().fit(*sim.sample(200)).score(*sim.sample(200)) > 0.9
+    True
+    """
+
+    def __init__(
+        self,
+        grid: str | Mapping[str, ArrayLike] | None = None,
+        *,
+        false_alarm_probability: float | None = 0.05,
+        signal_label: Any = None,
+    ) -> None:
+        self.grid = grid
+        self.false_alarm_probability = false_alarm_probability
+        self.signal_label = signal_label
+
+    def estimate(self, X: ArrayLike) -> NDArray[np.void]:
+        """Return the parameters at each segment's maximum. This needs no fit.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_segments, 2, n_times)
+            The segments.
+
+        Returns
+        -------
+        structured ndarray of shape (n_segments,)
+            Fields "duty_cycle" (linear), "snr", "noise_variance" (one for each detector, in the
+            units of ``X``) and "log_ratio". Where ``snr`` is 0, the duty cycle means nothing.
+        """
+        best = self._maximise(self._validate_segments(X, reset=False), scale_free=False)
+        result = np.empty(len(best), dtype=_ESTIMATE)
+        result["log_ratio"], result["duty_cycle"], result["snr"] = best[:, :3].T
+        result["noise_variance"] = best[:, 3:]
+        return result
+
+    def _statistic(self, X: NDArray[Any]) -> FloatArray:
+        return self._maximise(X, scale_free=self.grid is None)[:, 0].copy()
+
+    def _maximise(self, X: NDArray[Any], *, scale_free: bool) -> FloatArray:
+        grid = None if self.grid is None else Grid.parse(self.grid)
+        best, noise_levels = np.empty((len(X), 5)), np.empty(len(X))
+        # Short segments are capped too: each one holds a whole grid of sums.
+        batch_size = int(np.clip(BATCH_SAMPLES // X.shape[2], 1, 64))
+        for rows, batch in iter_batches(X, batch_size=batch_size, scale_free=scale_free):
+            moments = second_moments(batch) if scale_free else absolute_moments(batch, rows.start)
+            noise_levels[rows] = moments[2] / 2
+            if grid is None:
+                check_distinct_channels(moments, rows.start)
+                best[rows] = maximise(batch, moments)
+            else:
+                best[rows] = grid.maximise(batch, moments)
+        if grid is not None:
+            _warn_if_off_grid(noise_levels, grid, X.shape[2])
+        return best
+
+
+def _warn_if_off_grid(noise_levels: FloatArray, grid: Grid, n_times: int) -> None:
+    # h1 - h2 holds no signal, so its variance shows the noise level even under a loud one.
+    slack = np.exp(6 * np.sqrt(2 / n_times))
+    low, high = grid.variances.min(), grid.variances.max()
+    off_grid = (noise_levels < low / slack) | (noise_levels > high * slack)
+    if off_grid.any():
+        first = off_grid.argmax()
+        warnings.warn(
+            f"The grid covers noise variances from {low:g} to {high:g}, but {off_grid.sum()} "
+            f"segments lie outside, first segment {first} with {noise_levels[first]:.3g}. Their "
+            "scores mean little. Whiten or rescale X, or use grid=None, which works at any scale.",
+            stacklevel=5,
+        )
