@@ -1,0 +1,161 @@
+"""What every file format gives: one detector's series, described before it is loaded."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._validation import FloatArray, check_integer, check_number
+
+# Four times a 4096 s file at 16384 Hz, and 2 GB for each detector.
+MAX_SAMPLES = 2**28
+# A float64 holds a GPS time to 0.24 microseconds; closer times are the same time.
+TIME_TOLERANCE = 1e-6
+DETECTORS = ("H1", "L1", "V1", "K1", "G1", "H2")
+
+_SITES = {"HANFORD": "H1", "LHO": "H1", "LIVINGSTON": "L1", "LLO": "L1"}
+_SITES |= {"VIRGO": "V1", "KAGRA": "K1"}
+# The observatories' convention: sites-description-start-duration.
+_STANDARD_NAME = re.compile(r"[A-Z]+-[^-]+-(\d{9,10})-\d+(?![\d-])", re.IGNORECASE)
+
+
+class StrainFileError(ValueError):
+    """A file cannot be read as strain. ``path`` says which."""
+
+    def __init__(self, path: str, problem: str) -> None:
+        super().__init__(path, problem)
+        self.path = path
+
+    def __str__(self) -> str:
+        return f"Cannot read {self.path}: {self.args[1]}"
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """The arguments of ``read_strain`` that bear on a single file.
+
+    With ``hold``, a file that had to be parsed whole stays in memory instead of being read again.
+    """
+
+    sample_rate: float | None = None
+    gps_start: float | None = None
+    channels: Sequence[str] | None = None
+    quality: int | Sequence[str] | None = 2
+    mask_injections: bool = True
+    max_samples: int = MAX_SAMPLES
+    hold: bool = False
+
+    def __post_init__(self) -> None:
+        if self.sample_rate is not None:
+            check_number(self.sample_rate, "sample_rate", 0)
+        if self.gps_start is not None:
+            check_number(self.gps_start, "gps_start")
+        check_integer(self.max_samples, "max_samples")
+        if self.channels is not None and not _is_names(self.channels):
+            raise ValueError(f"channels must be a list of names; got {self.channels!r}.")
+        if not (self.quality is None or _is_names(self.quality)):
+            check_integer(self.quality, "quality, unless None or a list of flag names,", 0)
+        for name in ("channels", "quality"):
+            if _is_names(names := getattr(self, name)):
+                object.__setattr__(self, name, tuple(names))  # hashable, for the cache of tables
+
+    def check_size(self, n_samples: int) -> None:
+        """Refuse a series that is longer than the limit."""
+        if n_samples > self.max_samples:
+            raise ValueError(
+                f"it declares {n_samples:,} samples, more than the limit of {self.max_samples:,}. "
+                "If that is right, split the file or raise max_samples."
+            )
+
+
+@dataclass(frozen=True)
+class Source:
+    """One detector's evenly sampled series in one file.
+
+    ``load(first, stop)`` returns those samples. ``flagged`` maps a cause to the GPS intervals
+    that it excludes. A format gives NaN or "" for what it does not state.
+    """
+
+    path: str
+    n_samples: int
+    load: Callable[[int, int], NDArray[Any]] = field(repr=False, compare=False)
+    detector: str = ""
+    sample_rate: float = np.nan
+    gps_start: float = np.nan
+    flagged: dict[str, FloatArray] = field(default_factory=dict, repr=False, compare=False)
+
+    @property
+    def gps_end(self) -> float:
+        return self.gps_start + self.n_samples / self.sample_rate
+
+    def read(self, first: int, stop: int) -> NDArray[Any]:
+        """Return samples ``first`` to ``stop``, or raise a `StrainFileError`."""
+        with naming_file(self.path):
+            samples = self.load(first, stop)
+            if len(samples) != stop - first:
+                raise ValueError("it is truncated, or changed while it was read. Copy it again.")
+        return samples
+
+
+@contextmanager
+def naming_file(path: str) -> Iterator[None]:
+    """Turn whatever a format's library raises into an error that names the file."""
+    try:
+        yield
+    except (StrainFileError, ImportError, MemoryError, Warning):
+        raise
+    except (FileNotFoundError, PermissionError) as error:
+        raise StrainFileError(path, f"{error.strerror}. Check the path and its rights.") from error
+    except ValueError as error:
+        raise StrainFileError(path, str(error)) from error
+    except Exception as error:
+        raise StrainFileError(
+            path, f"it is truncated or damaged ({error}). Download or copy it again."
+        ) from error
+
+
+def slice_of(samples: NDArray[Any], first: int, stop: int) -> NDArray[Any]:
+    """The ``load`` of a series that is already in memory."""
+    return samples[first:stop]
+
+
+def check_real(dtype: np.dtype[Any], what: str) -> None:
+    """Refuse samples that are not real numbers."""
+    if dtype.hasobject:
+        raise ValueError(
+            f"{what} holds pickled Python objects, which are never loaded. Save plain float arrays."
+        )
+    if dtype.kind not in "fiu":
+        raise ValueError(f"{what} has dtype {dtype}. Save strain as real samples in time.")
+
+
+def detector_in(text: str) -> str:
+    """Return the detector that a label or file name mentions, or "" unless it is exactly one."""
+    words = re.findall(r"[A-Z]+\d*", re.sub(r"(?<=[a-z])(?=[A-Z]\d)", " ", text).upper())
+    found = {_SITES.get(word, word) for word in words}.intersection(DETECTORS)
+    return found.pop() if len(found) == 1 else ""
+
+
+def gps_in_name(path: str) -> float:
+    """Return the start time in a name such as ``H-H1_GWOSC_4KHZ_R1-1126259447-32.txt``, or NaN."""
+    match = _STANDARD_NAME.match(Path(path).name)
+    return float(match[1]) if match else np.nan
+
+
+def check_detectors(detectors: Any) -> tuple[str, str]:
+    """Return a pair of different detector names."""
+    if not _is_names(detectors) or len(detectors) != 2:
+        raise ValueError(f"detectors must be two names, such as ('H1', 'L1'); got {detectors!r}.")
+    first, second = (str(name).upper() if detector_in(name) else str(name) for name in detectors)
+    if first == second:
+        raise ValueError(f"detectors names the same detector twice ({first}). Use two detectors.")
+    return first, second
+
+
+def _is_names(value: Any) -> bool:
+    return np.ndim(value) == 1 and all(isinstance(name, str) and name for name in value)

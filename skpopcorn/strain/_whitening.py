@@ -1,0 +1,160 @@
+"""Whiten one detector's series, block by block, around its gaps."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from .._validation import FloatArray
+from ._asd import check_asd_level, spectrum_from_asd
+from ._filter import (
+    MIN_FRAMES,
+    apply_filter,
+    chunk_variances,
+    design_filter,
+    median_spectrum,
+    periodograms,
+)
+from ._runs import Runs, find_flat_runs, find_runs
+
+# Gating tapers the data on either side of its zeros, which makes strong lines ring.
+GATE_TAPER_SECONDS = 1.0
+_LEVEL_CHUNKS = 65
+
+
+def usable_runs(
+    samples: FloatArray, sample_rate: float, size: int, detector: str
+) -> tuple[Runs, Runs]:
+    """Return the runs that are long enough to filter, and the flat stretches left out."""
+    good = np.isfinite(samples)
+    if not good.any():
+        raise ValueError(f"{detector} has no data: every sample is a gap. Choose another span.")
+    flat = find_flat_runs(samples)
+    if np.diff(flat).sum() >= good.sum():
+        raise ValueError(
+            f"{detector} is constant (all {samples[flat[0, 0]]:g}), so it has no noise to whiten. "
+            "Check that the right channel was read and that the detector was observing."
+        )
+    taper = round(GATE_TAPER_SECONDS * sample_rate)
+    for start, stop in flat:
+        good[max(start - taper, 0) : stop + taper] = False
+    runs = find_runs(good)
+    lengths = runs[:, 1] - runs[:, 0]
+    if not (lengths > size).any():
+        raise ValueError(
+            f"The longest stretch of {detector} without a gap, "
+            f"{lengths.max(initial=0) / sample_rate:g} s, is too short for the whitening filter of "
+            f"{size / sample_rate:g} s. Use more data or a shorter filter_duration."
+        )
+    return runs[lengths > size], flat
+
+
+def whiten_with_asd(
+    samples: FloatArray,
+    runs: Runs,
+    out: FloatArray,
+    *,
+    asd: Any,
+    sample_rate: float,
+    keep: NDArray[np.bool_],
+    detector: str,
+) -> Iterator[int]:
+    """Fill ``out`` through one fixed filter, yielding the number of samples in each step."""
+    spectrum, keep = spectrum_from_asd(asd, sample_rate, keep)
+    taps = design_filter(spectrum, keep)
+    half = len(taps) // 2
+    for first, last in runs:
+        for start, stop in _split(first + half, last - half, 24 * len(taps)):
+            out[start:stop] = apply_filter(samples[start - half : stop + half], taps)
+            yield stop - start
+    first, last = runs[np.argmax(np.diff(runs))]
+    variances, _ = chunk_variances(out[first + half : last - half], keep)
+    check_asd_level(float(np.median(variances)), detector)
+
+
+def whiten_adaptively(
+    samples: FloatArray,
+    runs: Runs,
+    out: FloatArray,
+    *,
+    spectrum_samples: int,
+    sample_rate: float,
+    keep: NDArray[np.bool_],
+    detector: str,
+) -> Iterator[int]:
+    """Fill ``out`` with a new filter for each block, yielding the number of samples in each.
+
+    Every block is filtered with the real data on either side of it, and neighbours are
+    cross-faded, so a join has no transient.
+    """
+    half = len(keep) - 1
+    spectra = _RunningSpectrum(samples, runs, 2 * half, spectrum_samples // half - 1)
+    if len(spectra.starts) < MIN_FRAMES:
+        raise ValueError(
+            f"{detector} has {np.diff(runs).sum() / sample_rate:g} s of data, which is too short "
+            f"to estimate a spectrum: that needs {(MIN_FRAMES + 1) * half / sample_rate:g} s "
+            "without a gap. Use more data, a shorter filter_duration or a given asd."
+        )
+    fade = half // 2
+    rise = np.sin(np.pi / 2 * (np.arange(fade) + 0.5) / fade) ** 2
+    for first, last in runs:
+        for start, stop in _split(first + half, last - half, spectrum_samples // 2):
+            taps = design_filter(spectra.around((start + stop) // 2, first, last), keep)
+            joined = fade if start > first + half else 0
+            white = apply_filter(samples[start - joined - half : stop + half], taps / spectra.scale)
+            _follow_level(white, keep)
+            if joined:
+                out[start - fade : start] += rise * (white[:fade] - out[start - fade : start])
+            out[start:stop] = white[joined:]
+            yield stop - start
+
+
+def _split(start: int, stop: int, longest: int) -> Iterator[tuple[int, int]]:
+    n_blocks = -(-(stop - start) // longest)
+    return pairwise(np.linspace(start, stop, n_blocks + 1).round().astype(int).tolist())
+
+
+def _follow_level(white: FloatArray, keep: NDArray[np.bool_]) -> None:
+    """Divide out the running median of the noise level, which drifts faster than the spectrum."""
+    variances, length = chunk_variances(white, keep)
+    if len(variances) < _LEVEL_CHUNKS // 4:
+        return
+    width = min(_LEVEL_CHUNKS, len(variances))
+    gain = ndimage.median_filter(variances, width, mode="reflect") ** -0.5
+    gain = ndimage.uniform_filter1d(gain, width // 4, mode="nearest")
+    # Smoothed thus, steps from chunk to chunk are of the order of 0.1%.
+    whole = len(variances) * length
+    white[:whole].reshape(-1, length)[...] *= gain[:, None]
+    white[whole:] *= gain[-1]
+
+
+class _RunningSpectrum:
+    """The median spectrum of the frames nearest to a time, computing each frame once."""
+
+    def __init__(self, samples: FloatArray, runs: Runs, size: int, n_frames: int) -> None:
+        self.samples, self.size, self.n_frames = samples, size, n_frames
+        self.starts = np.concatenate([np.arange(a, b - size + 1, size // 2) for a, b in runs])
+        # Periodograms are kept in single precision, where the square of raw strain underflows.
+        probes = self.starts[:: max(1, len(self.starts) // 16)]
+        self.scale = float(np.median([np.ptp(samples[at : at + size]) for at in probes]))
+        self._power: dict[int, NDArray[np.float32]] = {}
+
+    def around(self, centre: int, first: int, last: int) -> FloatArray:
+        """Return the spectrum at sample ``centre`` of the run from ``first`` to ``last``."""
+        low, high = np.searchsorted(self.starts, [first, last])
+        # The noise may differ after a gap, so only a short run borrows from its neighbours.
+        n_frames = self.n_frames
+        if high - low < (enough := max(MIN_FRAMES, n_frames // 4)):
+            low, high, n_frames = 0, len(self.starts), enough
+        middle = np.searchsorted(self.starts, centre)
+        nearby = self.starts[max(low, middle - n_frames - 1) : min(high, middle + n_frames)]
+        distance = np.abs(nearby + self.size // 2 - centre)
+        chosen = nearby[np.argsort(distance, kind="stable")[:n_frames]].tolist()
+        new = np.array([start for start in chosen if start not in self._power], dtype=np.intp)
+        power = periodograms(self.samples, new, self.size, self.scale)
+        self._power.update(zip(new.tolist(), power, strict=True))
+        self._power = {start: self._power[start] for start in chosen}
+        return median_spectrum(np.array(list(self._power.values())))
