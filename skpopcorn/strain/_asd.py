@@ -68,12 +68,17 @@ def spectrum_from_asd(
     log_power = 2 * np.log(values[usable], dtype=np.float64)
     power = np.exp(np.interp(grid, frequencies[usable], log_power))
     # Spread lines as a Hann window does in an estimate, so that the filter can resolve them.
-    bins = np.arange(-_LEAKAGE_BINS * _OVERSAMPLING, _LEAKAGE_BINS * _OVERSAMPLING + 1)
-    bins = bins / _OVERSAMPLING
+    bins = np.linspace(-_LEAKAGE_BINS, _LEAKAGE_BINS, 2 * _LEAKAGE_BINS * _OVERSAMPLING + 1)
     kernel = (np.sinc(bins) + (np.sinc(bins - 1) + np.sinc(bins + 1)) / 2) ** 2
     padded = np.pad(power, len(kernel) // 2, mode="reflect")
     spread = np.convolve(padded, kernel / kernel.sum(), mode="valid")
     return spread[::_OVERSAMPLING] * sample_rate / 2, keep
+
+
+def asd_of_spectrum(spectrum: FloatArray, sample_rate: float) -> FloatArray:
+    """Return rows of frequencies and amplitudes, with shape ``(2, n_bins)``."""
+    frequencies = np.linspace(0, sample_rate / 2, len(spectrum))
+    return np.stack([frequencies, np.sqrt(spectrum * 2 / sample_rate)])
 
 
 def check_asd_level(variance: float, detector: str) -> None:

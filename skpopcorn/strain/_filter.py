@@ -18,6 +18,7 @@ Band = tuple[float | None, float | None] | None
 
 # Fewer half-overlapping frames give a spectrum so rough that it colours the result.
 MIN_FRAMES = 7
+MIN_TAPS = 16
 _DEFAULT_LOW_FREQUENCY = 20.0
 _FRAMES_IN_CACHE = 8
 
@@ -26,9 +27,9 @@ def filter_size(filter_duration: Any, sample_rate: float) -> int:
     """Return the number of taps for a duration in seconds."""
     seconds = check_number(filter_duration, "filter_duration", 0)
     size = 2 * round(seconds * sample_rate / 2)
-    if size < 16:
+    if size < MIN_TAPS:
         raise ValueError(
-            f"filter_duration={seconds:g} s is under 16 samples at {sample_rate:g} Hz. "
+            f"filter_duration={seconds:g} s is under {MIN_TAPS} samples at {sample_rate:g} Hz. "
             "Use a longer filter, and check that sample_rate is in Hz."
         )
     return size
@@ -37,7 +38,7 @@ def filter_size(filter_duration: Any, sample_rate: float) -> int:
 def band_mask(band: Band, sample_rate: float, size: int) -> NDArray[np.bool_]:
     """Return which frequency bins are kept."""
     nyquist = sample_rate / 2
-    if band is not None and np.shape(band) != (2,):
+    if band is not None and np.array(band, dtype=object).shape != (2,):
         raise ValueError(f"band must be (low, high) in Hz, with None for a default; got {band!r}.")
     low, high = (None, None) if band is None else band
     if low is None:

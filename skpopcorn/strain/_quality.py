@@ -49,7 +49,10 @@ def flagged_intervals(
 def _required(names: Sequence[str], quality: Any) -> list[str]:
     if isinstance(quality, Integral):
         categories = (re.fullmatch(r"(?:CBC|BURST|STOCH)\w*_CAT(\d)", name) for name in names)
-        return ["DATA", *(match[0] for match in categories if match and int(match[1]) <= quality)]
+        return [
+            "DATA",
+            *(match[0] for match in categories if match and int(match[1]) <= int(quality)),
+        ]
     required = [name.upper() for name in quality]
     if unknown := sorted(set(required) - set(names)):
         raise ValueError(f"it has no quality flag {unknown[0]}. Choose from {', '.join(names)}.")

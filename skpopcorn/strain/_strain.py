@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._progress import progress_bar
 from .._validation import FloatArray, check_integer, check_number
-from ._asd import split_asd
+from ._asd import asd_of_spectrum, split_asd
 from ._filter import MIN_FRAMES, Band, band_mask, filter_size
 from ._gwpy import to_timeseries_dict
 from ._runs import Runs, find_runs
@@ -44,6 +44,9 @@ class Strain:
         The samples, as float64, with NaN in gaps.
     dropped : dict of str to float
         Seconds of two-detector time that reading, masking and whitening gave up, by cause.
+    asd : dict of str to ndarray of shape (2, n_frequencies), or None
+        On the result of `whiten`, each detector's frequencies and the amplitude spectral density
+        that was divided out (its geometric mean over time). Otherwise None.
 
     See Also
     --------
@@ -75,6 +78,7 @@ class Strain:
         self.gps_start = check_number(gps_start, "gps_start")
         self.detectors = check_detectors(detectors)
         self.dropped: dict[str, float] = {}
+        self.asd: dict[str, FloatArray] | None = None
 
     @property
     def duration(self) -> float:
@@ -175,6 +179,7 @@ class Strain:
         asds = split_asd(asd, self.detectors)
         found = [usable_runs(self.data[i], rate, size, self.detectors[i]) for i in range(2)]
         out = np.full(self.data.shape, np.nan)
+        used = {}
         with progress_bar(total=out.size, description="Whitening", verbose=verbose) as bar:
             for row, (runs, _) in enumerate(found):
                 series = (self.data[row], runs, out[row])
@@ -182,14 +187,17 @@ class Strain:
                     "sample_rate": rate,
                     "keep": keep,
                     "detector": self.detectors[row],
+                    "advance": bar.update,
                 }
                 if asd is None:
-                    steps = whiten_adaptively(*series, spectrum_samples=spectrum_samples, **shared)
+                    spectrum = whiten_adaptively(
+                        *series, spectrum_samples=spectrum_samples, **shared
+                    )
                 else:
-                    steps = whiten_with_asd(*series, asd=asds[row], **shared)
-                for n_samples in steps:
-                    bar.update(n_samples)
+                    spectrum = whiten_with_asd(*series, asd=asds[row], **shared)
+                used[self.detectors[row]] = asd_of_spectrum(spectrum, rate)
         white = self._derive(out[:, size // 2 : -size // 2], size // 2)
+        white.asd = used
         self._account_for_whitening(white, [flat for _, flat in found])
         return white
 
@@ -324,6 +332,7 @@ class Strain:
         start = self.gps_start + first_sample / self.sample_rate
         derived = Strain(data, self.sample_rate, start, self.detectors)
         derived.dropped.update(self.dropped)
+        derived.asd = self.asd
         return derived
 
     def _record(self, cause: str, seconds: float) -> None:

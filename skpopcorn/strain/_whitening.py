@@ -1,6 +1,6 @@
 """Whiten one detector's series, block by block, around its gaps."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import pairwise
 from typing import Any
 
@@ -61,18 +61,20 @@ def whiten_with_asd(
     sample_rate: float,
     keep: NDArray[np.bool_],
     detector: str,
-) -> Iterator[int]:
-    """Fill ``out`` through one fixed filter, yielding the number of samples in each step."""
+    advance: Callable[[int], object],
+) -> FloatArray:
+    """Fill ``out`` through one fixed filter, and return its spectrum."""
     spectrum, keep = spectrum_from_asd(asd, sample_rate, keep)
     taps = design_filter(spectrum, keep)
     half = len(taps) // 2
     for first, last in runs:
         for start, stop in _split(first + half, last - half, 24 * len(taps)):
             out[start:stop] = apply_filter(samples[start - half : stop + half], taps)
-            yield stop - start
+            advance(stop - start)
     first, last = runs[np.argmax(np.diff(runs))]
     variances, _ = chunk_variances(out[first + half : last - half], keep)
     check_asd_level(float(np.median(variances)), detector)
+    return spectrum
 
 
 def whiten_adaptively(
@@ -84,8 +86,9 @@ def whiten_adaptively(
     sample_rate: float,
     keep: NDArray[np.bool_],
     detector: str,
-) -> Iterator[int]:
-    """Fill ``out`` with a new filter for each block, yielding the number of samples in each.
+    advance: Callable[[int], object],
+) -> FloatArray:
+    """Fill ``out`` with a new filter for each block, and return the blocks' typical spectrum.
 
     Every block is filtered with the real data on either side of it, and neighbours are
     cross-faded, so a join has no transient.
@@ -100,16 +103,20 @@ def whiten_adaptively(
         )
     fade = half // 2
     rise = np.sin(np.pi / 2 * (np.arange(fade) + 0.5) / fade) ** 2
+    log_spectrum = np.zeros(len(keep))
     for first, last in runs:
         for start, stop in _split(first + half, last - half, spectrum_samples // 2):
-            taps = design_filter(spectra.around((start + stop) // 2, first, last), keep)
+            spectrum = spectra.around((start + stop) // 2, first, last)
+            log_spectrum += (stop - start) * np.log(np.maximum(spectrum, np.finfo(float).tiny))
+            taps = design_filter(spectrum, keep)
             joined = fade if start > first + half else 0
             white = apply_filter(samples[start - joined - half : stop + half], taps / spectra.scale)
             _follow_level(white, keep)
             if joined:
                 out[start - fade : start] += rise * (white[:fade] - out[start - fade : start])
             out[start:stop] = white[joined:]
-            yield stop - start
+            advance(stop - start)
+    return np.exp(log_spectrum / (np.diff(runs) - 2 * half).sum()) * spectra.scale**2
 
 
 def _split(start: int, stop: int, longest: int) -> Iterator[tuple[int, int]]:
