@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy.optimize import minimize
+from scipy.special import logsumexp
 
 
 def log_ratio(segment, duty_cycle, alpha2, var1, var2):
@@ -43,3 +44,33 @@ def scipy_maximum(segment):
         return -log_ratio(segment, *np.exp(x * scale + [0, noise.mean(), *noise]))
 
     return -min(minimize(loss, [*x, 0, 0], bounds=bounds, method="L-BFGS-B").fun for x in starts)
+
+
+def marginal_log_ratio(segment, duty_cycle, snr, ratio=1.0):
+    """ln of the likelihood integrated over ln(noise variance), less the same for noise alone.
+
+    `ratio` is the known ratio of the two variances. `snr` may be an array.
+    """
+    n_times = segment.shape[1]
+    centre = np.log(np.mean((segment[0] - segment[1]) ** 2) / (1 + ratio))
+    top = max(centre, np.log(np.mean(segment[0] ** 2 / ratio + segment[1] ** 2) / 2))
+    width = 1 / np.sqrt(n_times)
+    variance = np.exp(np.arange(centre - 9 * width, top + 12 * width, width))[:, None]
+    snr = np.asarray(snr, dtype=float)[..., None, None]
+    signal = log_ratio_at_snr(segment, duty_cycle, snr, ratio * variance, variance)
+    noise = log_ratio_at_snr(segment, 1.0, 0.0, ratio * variance, variance)
+    return logsumexp(signal, axis=-1) - logsumexp(noise)
+
+
+def posterior(segments, log_duty_range, snr_range, n_nodes=24, floor=None):
+    """Return ln B and the two posterior means, by Gauss-Legendre quadrature."""
+    nodes, weights = np.polynomial.legendre.leggauss(n_nodes)
+    steps = (nodes + 1) / 2
+    x = log_duty_range[0] + steps * np.ptp(log_duty_range)
+    low = np.full(n_nodes, snr_range[0]) if floor is None else floor(x)
+    y = low[:, None] + steps * (snr_range[1] - low[:, None])
+    terms = np.log(np.outer(weights, weights) / 4)
+    for segment in segments:
+        terms += [marginal_log_ratio(segment, 10**xi, row) for xi, row in zip(x, y, strict=True)]
+    share = np.exp(terms - logsumexp(terms))
+    return logsumexp(terms), np.array([share.sum(axis=1) @ x, (share * y).sum()])

@@ -13,6 +13,7 @@ Range = float | Sequence[float]
 
 # In log10 duty cycle, from the top of class 1 to the bottom of class 4.
 CLASS_EDGES = np.array([0.0, -1.0, -2.0, -3.0, -4.0])
+_FLOOR_AT_ONE, _FLOOR_SLOPE = 3.5, 1.3
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,12 @@ class Prior:
             return _paper_floor(log_duty_cycle)
         return np.full_like(log_duty_cycle, self.snr[0])
 
+    def highest_log_duty_cycle(self, snr: FloatArray) -> FloatArray:
+        """The upper end of the log10 duty-cycle range at each SNR."""
+        if self.paper_floor:
+            return np.clip((snr - _FLOOR_AT_ONE) / _FLOOR_SLOPE, *self.log_duty_cycle)
+        return np.full_like(snr, self.log_duty_cycle[1])
+
     def draw(self, n: int, rng: np.random.Generator) -> tuple[FloatArray, FloatArray]:
         """Draw duty cycles and SNRs."""
         log_duty_cycle = rng.uniform(*self.log_duty_cycle, n)
@@ -63,7 +70,7 @@ def duty_cycle_class(duty_cycle: ArrayLike) -> NDArray[np.int64]:
 
 
 def _paper_floor(log_duty_cycle: FloatArray) -> FloatArray:
-    return np.maximum(0.5, 3.5 + 1.3 * log_duty_cycle)
+    return np.maximum(0.5, _FLOOR_AT_ONE + _FLOOR_SLOPE * log_duty_cycle)
 
 
 def _check_range(value: Any, name: str, check: Callable[[Any], float]) -> tuple[float, float]:
