@@ -1,3 +1,7 @@
 """Figures, as Display classes in scikit-learn's manner."""
 
-__all__ = []
+from ._search import SearchResultDisplay
+
+__all__ = [
+    "SearchResultDisplay",
+]

@@ -1,0 +1,121 @@
+"""The popcorn statistic for detectors that are far apart."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._validation import FloatArray, check_duty_cycle, check_number, iter_batches
+from ..likelihood._coherent import mixture_log_ratio, weigh_slots
+from ..likelihood._coherent_sky import check_detectors
+from ..likelihood._coherent_windows import (
+    SLOT_SECONDS,
+    check_sample_rate,
+    measure_windows,
+    to_baseband,
+)
+from ..likelihood._prior import Range, _check_range
+from ._base import StatisticDetector
+
+# Lower than in a search, so that quiet segments still get distinct scores.
+_MIN_TERM = np.exp(3.0)
+_N_DUTY_CYCLES = 16
+
+
+class CoherentDetector(StatisticDetector):
+    r"""The popcorn mixture for separated detectors, with glitches as a rival.
+
+    Each slot of 1/8 s holds a burst with probability :math:`\xi`, the duty cycle. The statistic
+    is the log Bayes factor
+
+    .. math::
+        \ln \left\langle \prod_\mathrm{slots} (1 - \xi + \xi B) \right\rangle_\xi ,
+
+    where :math:`B` compares a Gaussian burst, common to both detectors, with noise or a glitch
+    in either. The burst fills a short time-frequency window between 20 and 325 Hz, upright or
+    slanted like a chirp. Its delay, relative phase, amplitude ratio and loudness are averaged
+    over an isotropic sky.
+
+    It is valid for whitened strain, at any scale. Real noise is not Gaussian, so set the
+    threshold on time slides. For a whole run, use :func:`~skpopcorn.search_strain`.
+
+    Parameters
+    ----------
+    sample_rate : float
+        Samples a second; at least 650.
+    detectors : pair of str, default=("H1", "L1")
+        Two of H1, L1, V1 and K1, in the order of the channels.
+    duty_cycle : float or (low, high), default=(1e-3, 1e-1)
+        The share of slots with a burst: a value, or a log-uniform prior.
+    sensitivity_ratio : float or (low, high), default=(1/3, 3)
+        The second detector's range over the first's: a value, or a log-uniform prior.
+    false_alarm_probability : float or None, default=0.05
+        How often noise is called a signal. None puts the threshold at probability 0.5.
+    signal_label : label, default=None
+        The label of the signal; by default ``classes_[1]``.
+
+    Attributes
+    ----------
+    threshold_ : float
+        A segment that scores above it is a detection.
+    noise_scores_ : ndarray of shape (n_noise,)
+        The sorted noise statistics behind the threshold and p-values.
+    classes_ : ndarray of shape (2,)
+        The labels.
+    n_times_ : int
+        The fitted segment length, which is at least a quarter of a second.
+
+    Examples
+    --------
+    A burst that reaches Livingston 7 ms before Hanford, inverted, and then a far louder glitch:
+
+    >>> import numpy as np
+    >>> from skpopcorn import CoherentDetector
+    >>> X = np.random.default_rng(0).normal(size=(42, 2, 2048))
+    >>> time = np.arange(2048) / 1024 - 1
+    >>> burst = 3 * np.exp(-((time / 0.02) ** 2)) * np.sin(2 * np.pi * 80 * time)
+    >>> X[0] += [np.roll(burst, 7), -burst]
+    >>> X[1, 0] += 30 * burst
+    >>> CoherentDetector(sample_rate=1024).fit(X[2:]).predict(X[:2])
+    array([1, 0])
+    """
+
+    def __init__(
+        self,
+        sample_rate: float,
+        detectors: Sequence[str] = ("H1", "L1"),
+        *,
+        duty_cycle: Range = (1e-3, 1e-1),
+        sensitivity_ratio: Range = (1 / 3, 3),
+        false_alarm_probability: float | None = 0.05,
+        signal_label: Any = None,
+    ) -> None:
+        self.sample_rate = sample_rate
+        self.detectors = detectors
+        self.duty_cycle = duty_cycle
+        self.sensitivity_ratio = sensitivity_ratio
+        self.false_alarm_probability = false_alarm_probability
+        self.signal_label = signal_label
+
+    def _min_times(self) -> int:
+        return int(np.ceil(2 * SLOT_SECONDS * check_sample_rate(self.sample_rate)))
+
+    def _statistic(self, X: NDArray[Any]) -> FloatArray:
+        detectors = check_detectors(self.detectors)
+        ratio = _check_range(
+            self.sensitivity_ratio,
+            "sensitivity_ratio",
+            lambda value: check_number(value, "sensitivity_ratio", 0),
+        )
+        low, high = _check_range(self.duty_cycle, "duty_cycle", check_duty_cycle)
+        duty_cycles = low * (high / low) ** ((np.arange(_N_DUTY_CYCLES) + 0.5) / _N_DUTY_CYCLES)
+        scores = np.empty(len(X))
+        for rows, batch in iter_batches(X):
+            for row, segment in enumerate(batch, rows.start):
+                series, whole = to_baseband(segment, self.sample_rate)
+                slots = np.arange(len(whole))
+                windows = measure_windows(series, whole)
+                evidence = weigh_slots(windows, slots, slots, detectors, ratio, _MIN_TERM)
+                scores[row] = mixture_log_ratio(evidence.bayes_factor, duty_cycles)
+        return scores

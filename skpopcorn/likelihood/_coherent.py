@@ -1,0 +1,247 @@
+r"""The Bayes factor, slot by slot, for a burst common to two separated detectors.
+
+In a window of k modes, a Gaussian burst of variance g a mode has the likelihood ratio
+
+    exp(u g / (1 + g)) / (1 + g)^k,    u = a^2 E_1 + b^2 E_2 + 2 a b Re(C exp(-i phi)),
+
+against noise. E_1 and E_2 are the detectors' energies, C is their cross product at some delay,
+(a, b) are the amplitudes, with a^2 + b^2 = 1, and phi is the relative phase. This is averaged
+over loudness, delay, amplitudes, phase, shape and time in the slot. Each term is divided by the
+odds of its rival, noise or a glitch in either detector: (1 + odds_1 G_1) (1 + odds_2 G_2),
+where G is the same likelihood ratio for one detector alone.
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage, special
+
+from .._validation import FloatArray
+from ._coherent_sky import MIXING_ANGLES, PHASES, sky_prior
+from ._coherent_windows import N_MODES, SHAPES, SLOT, SPACINGS, ComplexArray, Shape, Windows
+
+IntArray = NDArray[np.int64]
+
+# Louder data are scaled down to this energy (an SNR of 15). A small misfit of the model would
+# otherwise outweigh all evidence for a very loud burst.
+MAX_ENERGY = 120.0
+# Prior odds of a glitch in one slot of one detector: one in two minutes.
+GLITCH_ODDS = 1e-3
+# The odds for a window that something louder, within a second, already explains better.
+MAX_GLITCH_ODDS = 1.0
+_NEIGHBOUR_SLOTS = 8
+# The share of a slot over which a window stays near its peak energy.
+PEAK_SHARE = 1 / 32
+# Table entries for each unit of energy.
+_STEPS = 32
+# The number above an SNR falls as this power: the cube for sources that fill a volume.
+_BURST_SLOPE, _GLITCH_SLOPE = 3.0, 1.5
+_SNRS = np.geomspace(5, 40, 22)
+
+_BURST_WEIGHTS = np.array([shape.burst_weight for shape in SHAPES])
+_BURST_WEIGHTS /= _BURST_WEIGHTS.sum()
+_GLITCH_WEIGHTS = np.array([shape.glitch_weight for shape in SHAPES])
+_GLITCH_WEIGHTS /= _GLITCH_WEIGHTS.sum()
+
+
+class Evidence(NamedTuple):
+    """The Bayes factor of each pair of slots, and the window that adds most to it.
+
+    ``time`` is that window's sample in the first detector, and ``lag`` the samples by which it
+    is later in the second. They mean nothing where the Bayes factor is 0.
+    """
+
+    bayes_factor: FloatArray
+    shape: IntArray
+    time: IntArray
+    lag: IntArray
+
+
+def weigh_slots(
+    windows: Windows,
+    first: IntArray,
+    second: IntArray,
+    detectors: tuple[str, str],
+    sensitivity_ratio: tuple[float, float],
+    min_term: float,
+) -> Evidence:
+    """Pair slots ``first`` of one detector with slots ``second`` of the other.
+
+    A window is left out if even its best amplitudes and phase, times its shape's weight, give
+    less than ``min_term``. The detectors' own energies show that for nearly all windows.
+    """
+    priors = np.array([sky_prior(detectors, sensitivity_ratio, _pitch(s)) for s in SHAPES])
+    peaks = _slot_peaks(windows.energy, priors.shape[1] // 2)
+    evidence = Evidence(np.zeros(len(first)), *np.zeros((3, len(first)), dtype=np.int64))
+    odds, largest = _glitch_odds(peaks), np.zeros(len(first))
+    for index, shape in enumerate(SHAPES):
+        if shape.burst_weight > 0:
+            _add_shape(
+                (windows.modes[0, index], windows.modes[1, index]),
+                (windows.energy[0, index], windows.energy[1, index]),
+                peaks[:, index].copy(),
+                odds[:, index] * PEAK_SHARE,
+                (first, second),
+                (index, N_MODES[index], SPACINGS[index]),
+                _BURST_WEIGHTS[index] * loudness_table(shape.n_modes, _BURST_SLOPE),
+                loudness_table(shape.n_modes, _GLITCH_SLOPE),
+                priors[index].reshape(len(priors[index]), -1),
+                _projections(),
+                min_term,
+                largest,
+                *evidence,
+            )
+    return evidence
+
+
+def mixture_log_ratio(bayes_factors: FloatArray, duty_cycles: FloatArray) -> float:
+    """Return ln of the popcorn likelihood ratio, averaged over ``duty_cycles``."""
+    fraction = duty_cycles[:, None]
+    terms = np.maximum(1 - fraction + fraction * bayes_factors, np.finfo(float).tiny)
+    return float(special.logsumexp(np.log(terms).sum(axis=1)) - np.log(len(duty_cycles)))
+
+
+@cache
+def loudness_table(n_modes: int, slope: float) -> FloatArray:
+    """Tabulate, against energy, the likelihood ratio averaged over loudness."""
+    energy = (np.arange(MAX_ENERGY * _STEPS + 2) + 0.5) / _STEPS
+    variance = _SNRS[:, None] ** 2 / (2 * n_modes)
+    ratios = np.exp(energy * variance / (1 + variance) - n_modes * np.log1p(variance))
+    return np.average(ratios, axis=0, weights=_SNRS**-slope)
+
+
+def _pitch(shape: Shape) -> float:
+    """Return the typical frequency of a merger in a shape's band, coarsely, to share priors."""
+    return 20.0 * round(np.sqrt(shape.low * shape.high) * 1.15 / 20)
+
+
+@cache
+def _projections() -> FloatArray:
+    """Return the factors of E_1, E_2, Re C and Im C in u, for each cell of the prior."""
+    angle, phase = (grid.ravel() for grid in np.meshgrid(MIXING_ANGLES, PHASES, indexing="ij"))
+    cross = np.sin(2 * angle)
+    return np.array(
+        [np.cos(angle) ** 2, np.sin(angle) ** 2, cross * np.cos(phase), cross * np.sin(phase)]
+    )
+
+
+def _glitch_odds(peaks: FloatArray) -> FloatArray:
+    """Return, for each detector, shape and slot, the odds that its energy is a glitch's.
+
+    They are high where other shapes, or slots nearby, suit the detector's data far better.
+    """
+    width = 2 * _NEIGHBOUR_SLOTS + 1
+    loudest = ndimage.maximum_filter1d(peaks.max(axis=1, keepdims=True), width)
+    steps = (peaks / np.maximum(1, 2 * loudest / MAX_ENERGY) * _STEPS).astype(np.int64)
+    ratios = np.stack(
+        [loudness_table(k, _GLITCH_SLOPE)[steps[:, row]] for row, k in enumerate(N_MODES.tolist())],
+        axis=1,
+    )
+    any_shape = (ratios * _GLITCH_WEIGHTS[:, None]).sum(axis=1, keepdims=True)
+    nearby = ndimage.maximum_filter1d(any_shape, width)
+    return np.minimum(GLITCH_ODDS * nearby / ratios, MAX_GLITCH_ODDS)
+
+
+@numba.njit(cache=True, nogil=True)
+def _slot_peaks(energy: NDArray[np.float32], margin: int) -> FloatArray:
+    """Return the largest energy in each slot, widened by ``margin`` samples."""
+    peaks = np.empty((2, energy.shape[1], energy.shape[2] // SLOT - 2))
+    for detector in range(2):
+        for shape in range(energy.shape[1]):
+            # Positive floats sort as their bits do, and an integer maximum vectorises.
+            bits = energy[detector, shape].view(np.int32)
+            largest = np.zeros(peaks.shape[2], dtype=np.int32)
+            for slot in range(peaks.shape[2]):
+                piece = bits[(slot + 1) * SLOT - margin : (slot + 2) * SLOT + margin]
+                peak = piece[0]
+                for index in range(len(piece)):
+                    peak = max(peak, piece[index])
+                largest[slot] = peak
+            peaks[detector, shape] = largest.view(np.float32)
+    return peaks
+
+
+@numba.njit(cache=True, nogil=True)
+def _add_shape(
+    modes: tuple[ComplexArray, ComplexArray],
+    energy: tuple[NDArray[np.float32], NDArray[np.float32]],
+    peaks: FloatArray,
+    odds: FloatArray,
+    slots: tuple[IntArray, IntArray],
+    shape: tuple[int, int, int],
+    burst: FloatArray,
+    glitch: FloatArray,
+    prior: FloatArray,
+    projections: FloatArray,
+    min_term: float,
+    largest: FloatArray,
+    bayes_factor: FloatArray,
+    best_shape: IntArray,
+    best_time: IntArray,
+    best_lag: IntArray,
+) -> None:
+    """Add one shape's windows to the evidence, in place."""
+    index, n_modes, spacing = shape
+    n_lags = len(prior) // 2
+    least_energy = np.searchsorted(burst, min_term) / _STEPS
+    for pair in range(len(bayes_factor)):
+        slot_1, slot_2 = slots[0][pair], slots[1][pair]
+        peak_1, peak_2 = peaks[0, slot_1], peaks[1, slot_2]
+        if peak_1 + peak_2 < least_energy:
+            continue
+        scale = _STEPS * min(1.0, MAX_ENERGY / (peak_1 + peak_2))
+        rival = (1 + odds[0, slot_1] * glitch[int(peak_1 * scale)]) * (
+            1 + odds[1, slot_2] * glitch[int(peak_2 * scale)]
+        )
+        if burst[int((peak_1 + peak_2) * scale)] < min_term * rival:
+            continue
+        needed = np.searchsorted(burst, min_term * rival) / scale
+        for offset in range(SLOT, 2 * SLOT):
+            time_1 = slot_1 * SLOT + offset
+            energy_1 = np.float64(energy[0][time_1])
+            if energy_1 + peak_2 < needed:
+                continue
+            for lag in range(-n_lags, n_lags + 1):
+                time_2 = slot_2 * SLOT + offset + lag
+                energy_2 = np.float64(energy[1][time_2])
+                if energy_1 + energy_2 < needed:
+                    continue
+                cross = 0j
+                for mode in range(n_modes):
+                    step = mode * spacing - (n_modes - 1) * spacing // 2
+                    cross += modes[0][time_1 + step].conjugate() * modes[1][time_2 + step]
+                spread = (energy_1 - energy_2) ** 2 / 4 + cross.real**2 + cross.imag**2
+                if (energy_1 + energy_2) / 2 + np.sqrt(spread) < needed:
+                    continue
+                term = _average_over_sky(
+                    (energy_1 * scale, energy_2 * scale, cross.real * scale, cross.imag * scale),
+                    burst,
+                    prior[lag + n_lags],
+                    projections,
+                ) / (rival * SLOT)
+                bayes_factor[pair] += term
+                if term > largest[pair]:
+                    largest[pair] = term
+                    best_shape[pair], best_time[pair], best_lag[pair] = index, time_1 - SLOT, lag
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True)
+def _average_over_sky(
+    sums: tuple[float, float, float, float],
+    burst: FloatArray,
+    prior: FloatArray,
+    projections: FloatArray,
+) -> float:
+    total = 0.0
+    for cell in range(len(prior)):
+        energy = (
+            sums[0] * projections[0, cell]
+            + sums[1] * projections[1, cell]
+            + sums[2] * projections[2, cell]
+            + sums[3] * projections[3, cell]
+        )
+        total += prior[cell] * burst[np.uint32(abs(energy))]
+    return total

@@ -1,0 +1,242 @@
+"""What a search found, as plain data."""
+
+import csv
+import json
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from numpy.lib.recfunctions import unstructured_to_structured
+from numpy.typing import NDArray
+
+from .._persistence import PathLike, atomic_write
+from .._validation import check_choice, check_number
+from ..likelihood._coherent_windows import SLOT_SECONDS
+from ._efficiency import REFERENCE_SNR
+from ._rate import rate_interval
+
+Table = NDArray[np.void]
+
+_FORMAT, _FORMAT_VERSION = "skpopcorn-search", 1
+TABLES = ("candidates", "background", "counts")
+_UNITS = (("years", 31_557_600), ("days", 86_400), ("h", 3600), ("min", 60))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SearchResult:
+    """The outcome of :func:`~skpopcorn.search_strain`. Times are in seconds and rates in Hz.
+
+    The three tables are NumPy structured arrays, which ``pandas.DataFrame`` takes as they are.
+
+    Attributes
+    ----------
+    candidates : ndarray of shape (n_candidates,)
+        Loudest first, by ``statistic``, the ln Bayes factor. ``gps_time`` is the arrival at the
+        first detector. ``false_alarm_rate`` is from slides without the loud signals, and
+        ``inclusive_false_alarm_rate`` from slides with them. ``snr``, ``snr_1``, ``snr_2``,
+        ``delay``, ``low_frequency`` and ``high_frequency`` describe the best window.
+    p_value : float
+        The chance that noise alone gives as much evidence for bursts in the whole run.
+    livetime : float
+        The time searched.
+    background_livetime : float
+        The time in all slides. Its inverse is the lowest false-alarm rate there can be.
+    background : ndarray of shape (n_steps,)
+        The number of noise triggers ``expected`` at or above each ``statistic`` in the livetime,
+        and the same from slides that keep the loud signals (``inclusive_expected``).
+    counts : ndarray of shape (n_classes,)
+        What the rate is fitted to. For each class, from its least ``statistic``: the candidates
+        ``observed``, those expected from ``noise``, and the ``exposure``, which is the number
+        expected for each Hz of mergers above a network SNR of 8.
+    exposure_error : float
+        The relative error of the exposure.
+    detectors : pair of str
+        The first and the second detector.
+    unreadable : dict of str to str
+        The files that could not be read, wholly or in part, and why.
+    skipped : list of dict
+        The ``gps_start``, ``gps_end`` and ``reason`` of each block that could not be searched.
+    coincident_time : float
+        The time for which both detectors have files, before gaps and filter edges are taken off.
+    settings : dict
+        The arguments of the search, and the version of skpopcorn.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skpopcorn import Strain, search_strain
+    >>> noise = np.random.default_rng(0).normal(size=(2, 32 * 1024))
+    >>> result = search_strain(Strain(noise, sample_rate=1024), n_slides=20, n_injections=50)
+    >>> result.livetime, result.rate_interval(0.9)[0]
+    (30.0, 0.0)
+    >>> type(result).from_dict(result.to_dict()) == result
+    True
+    """
+
+    candidates: Table
+    p_value: float
+    livetime: float
+    background_livetime: float
+    background: Table
+    counts: Table
+    exposure_error: float
+    detectors: tuple[str, str]
+    unreadable: dict[str, str]
+    skipped: list[dict[str, Any]]
+    coincident_time: float
+    settings: dict[str, Any]
+
+    def rate_interval(
+        self, level: float = 0.9, *, snr: float = REFERENCE_SNR
+    ) -> tuple[float, float]:
+        """Return an interval for the rate of mergers above a network SNR, in Hz.
+
+        It is the shortest credible interval for a flat prior. A lower end of 0 makes it an upper
+        limit. It assumes sources that fill Euclidean space, with the search's ``chirp_mass``.
+
+        Parameters
+        ----------
+        level : float, default=0.9
+            The probability that the interval holds.
+        snr : float, default=8.0
+            The optimal matched-filter SNR, over both detectors, above which mergers count.
+
+        Returns
+        -------
+        low, high : float
+            Mergers a second.
+        """
+        level = check_number(level, "level", 0, 1)
+        share = (REFERENCE_SNR / check_number(snr, "snr", 0)) ** 3
+        observed, noise, exposure = (self.counts[c] for c in ("observed", "noise", "exposure"))
+        low, high = rate_interval(observed, noise, exposure, self.exposure_error, level)
+        return low * share, high * share
+
+    def duty_cycle_interval(
+        self, level: float = 0.9, *, snr: float = REFERENCE_SNR, duration: float = SLOT_SECONDS
+    ) -> tuple[float, float]:
+        """Return the share of the time with a burst that :meth:`rate_interval` implies.
+
+        Parameters
+        ----------
+        level, snr : float
+            As for :meth:`rate_interval`.
+        duration : float, default=0.125
+            The seconds that a burst is taken to last.
+
+        Returns
+        -------
+        low, high : float
+            Duty cycles, from 0 to 1.
+        """
+        duration = check_number(duration, "duration", 0)
+        low, high = -np.expm1(-duration * np.array(self.rate_interval(level, snr=snr)))
+        return float(low), float(high)
+
+    def summary(self, n_candidates: int = 5) -> str:
+        """Return a few lines for people, with the ``n_candidates`` loudest candidates."""
+        rates, duties = self.rate_interval(), self.duty_cycle_interval()
+        lines = [
+            f"Searched {_span(self.livetime)} of {_span(self.coincident_time)} of "
+            f"{'-'.join(self.detectors)} data, against "
+            f"{_span(self.background_livetime)} of time slides.",
+            f"p-value for an intermittent background: {self.p_value:.2g}",
+            f"Bursts above SNR {REFERENCE_SNR:g} (90%): {_range(rates, 3600)} an hour, "
+            f"a duty cycle of {_range(duties, 1)}",
+            f"{'GPS time':>16}  statistic     SNR  false alarms",
+        ]
+        for row in self.candidates[:n_candidates]:
+            rate = row["false_alarm_rate"]
+            unmatched = rate * self.background_livetime < 1 + 1e-9
+            lines.append(
+                f"{row['gps_time']:16.3f}  {row['statistic']:9.1f}  {row['snr']:6.1f}  "
+                f"{'under ' * bool(unmatched)}1 in {_span(1 / rate)}"
+                f"{' (louder than every slide)' * bool(unmatched)}"
+            )
+        if not len(self.candidates):
+            lines[-1] = "There are no candidates."
+        problems = [*self.unreadable.values()] + [
+            f"Skipped GPS {block['gps_start']:.14g} to {block['gps_end']:.14g}: {block['reason']}"
+            for block in self.skipped
+        ]
+        more = [f"... and {len(problems) - 5} more, in the result."] * (len(problems) > 5)
+        return "\n".join(lines + problems[:5] + more)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the result as dicts, lists, numbers and strings; a table is a list of rows.
+
+        The 90% intervals are added, with None for an end that is unbounded.
+        """
+        content = {field.name: getattr(self, field.name) for field in fields(self)}
+        columns = {name: list(content[name].dtype.names) for name in TABLES}
+        for name in TABLES:
+            content[name] = [
+                dict(zip(columns[name], r, strict=True)) for r in content[name].tolist()
+            ]
+        return {
+            "format": _FORMAT,
+            "format_version": _FORMAT_VERSION,
+            "rate_interval": [end if np.isfinite(end) else None for end in self.rate_interval()],
+            "duty_cycle_interval": list(self.duty_cycle_interval()),
+            **content,
+            "detectors": list(self.detectors),
+            "columns": columns,
+        }
+
+    @classmethod
+    def from_dict(cls, content: dict[str, Any]) -> Self:
+        """Rebuild a result from what :meth:`to_dict` gave."""
+        if not isinstance(content, dict) or content.get("format") != _FORMAT:
+            raise ValueError("This is not a skpopcorn search result. Check the file.")
+        try:
+            if content["format_version"] > _FORMAT_VERSION:
+                raise ValueError("This search result is from a newer skpopcorn. Upgrade skpopcorn.")
+            values = {field.name: content[field.name] for field in fields(cls)}
+            for name, columns in content["columns"].items():
+                values[name] = make_table({c: [row[c] for row in values[name]] for c in columns})
+        except (KeyError, TypeError) as error:
+            raise ValueError(f"This search result is damaged ({error!r}). Save it anew.") from error
+        return cls(**{**values, "detectors": tuple(values["detectors"])})
+
+    def to_json(self, path: PathLike) -> None:
+        """Write everything to a JSON file, which :meth:`from_json` reads back exactly."""
+        with atomic_write(path) as temporary, temporary.open("w", encoding="utf-8") as file:
+            json.dump(self.to_dict(), file, indent=1, allow_nan=False)
+
+    @classmethod
+    def from_json(cls, path: PathLike) -> Self:
+        """Read a file that :meth:`to_json` or the command line wrote."""
+        try:
+            content = json.loads(Path(path).read_bytes())
+        except ValueError as error:
+            raise ValueError(f"{path} is truncated, or is not JSON ({error}).") from error
+        return cls.from_dict(content)
+
+    def to_csv(self, path: PathLike, table: str = "candidates") -> None:
+        """Write one table, "candidates", "background" or "counts", to a CSV file."""
+        rows = getattr(self, check_choice(table, "table", TABLES))
+        with atomic_write(path) as temporary, temporary.open("w", newline="") as file:
+            csv.writer(file, lineterminator="\n").writerows([rows.dtype.names, *rows.tolist()])
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, SearchResult) and self.to_dict() == other.to_dict()
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+
+def make_table(columns: dict[str, Any]) -> Table:
+    """Return a structured array of floats."""
+    values = np.column_stack(list(columns.values())).astype(float)
+    return unstructured_to_structured(values, names=list(columns))
+
+
+def _span(seconds: float) -> str:
+    unit, size = next((pair for pair in _UNITS if seconds >= 2 * pair[1]), ("s", 1))
+    return f"{seconds / size:.3g} {unit}"
+
+
+def _range(interval: tuple[float, float], scale: float) -> str:
+    low, high = (f"{float(f'{end * scale:.2g}'):g}" for end in interval)
+    return f"under {high}" if interval[0] == 0 else f"{low} to {high}"

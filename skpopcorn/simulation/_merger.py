@@ -1,0 +1,251 @@
+"""A stream of binary black-hole mergers, as two separated detectors see it."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft, stats
+
+from .._progress import progress_bar
+from .._validation import (
+    FloatArray,
+    RandomStateLike,
+    check_integer,
+    check_number,
+    check_per_detector,
+    make_rng,
+)
+from ..likelihood._coherent_sky import check_detectors
+from ..likelihood._coherent_windows import SLOT_SECONDS
+from ..likelihood._prior import Prior, Range, _check_range
+from ..strain import Strain
+from ._base import BaseSimulator
+from ._merger_sources import (
+    DESIGN_SPECTRA,
+    MERGER_FIELDS,
+    Canvas,
+    Spectra,
+    asd_at,
+    design_asd,
+    spectra_of,
+)
+
+Table = dict[str, FloatArray]
+
+
+class MergerSimulator(BaseSimulator):
+    """A Poisson stream of binary black-hole mergers, in the noise of separated detectors.
+
+    Sources are isotropic and uniform in Euclidean volume, so the number above a network SNR
+    falls as its cube. Waveforms (IMRPhenomXAS, with mass ratios from 0.4 to 1 and aligned spins
+    from -0.3 to 0.4), antenna patterns, delays and spectra are LALSuite's, which needs the ``gw``
+    extra. The methods are those of :class:`PopcornSimulator`, with :meth:`sample_strain` and
+    :meth:`inject` for long stretches.
+
+    Parameters
+    ----------
+    n_times : int, default=8192
+        Samples in a segment.
+    duty_cycle : float or (low, high), default=(1e-3, 1e-1)
+        The rate of mergers above ``snr``, times 1/8 s: a value, or a log-uniform range. A
+        segment that is labelled as a signal holds at least one merger.
+    snr : float or (low, high), default=8.0
+        The network SNR of the faintest mergers: a value, or a uniform range.
+    signal_fraction : float, default=0.5
+        The share of segments with a signal, for the detection target.
+    random_state : int, Generator, RandomState or None, default=None
+        Fixes the sequence of draws.
+    sample_rate : float, default=2048
+        Samples a second.
+    detectors : pair of str, default=("H1", "L1")
+        Two of H1, L1, V1 and K1.
+    chirp_mass : float or (low, high), default=(10, 70)
+        In solar masses, redshifted; log-uniform among the mergers above ``snr``.
+    glitch_rate : float, default=0.0
+        Glitches a second in each detector: sine-Gaussians with SNRs from 6 to 1,000.
+    spectra : str or pair of str, default=None
+        What follows ``SimNoisePSD`` in the name of a LALSuite spectrum, such as
+        ``"aLIGOO3LowT1800545"``. By default each detector has its design spectrum.
+    noise_scale : float or (float, float), default=1.0
+        A factor on each detector's amplitude spectrum.
+    whiten : bool, default=True
+        Whether segments are whitened, exactly, to unit variance. Otherwise they are strain.
+
+    Examples
+    --------
+    >>> from skpopcorn import MergerSimulator
+    >>> sim = MergerSimulator(n_times=4096, sample_rate=1024, random_state=0)
+    >>> X, y = sim.sample(6)
+    >>> X.shape, int(y.sum())
+    ((6, 2, 4096), 3)
+    >>> strain, mergers = sim.sample_strain(60, rate=0.1)
+    >>> strain.duration, bool(mergers["snr"].min() >= 8)
+    (60.0, True)
+    """
+
+    def __init__(
+        self,
+        n_times: int = 8192,
+        duty_cycle: Range = (1e-3, 1e-1),
+        snr: Range = 8.0,
+        signal_fraction: float = 0.5,
+        random_state: RandomStateLike = None,
+        *,
+        sample_rate: float = 2048,
+        detectors: Sequence[str] = ("H1", "L1"),
+        chirp_mass: Range = (10, 70),
+        glitch_rate: float = 0.0,
+        spectra: str | Sequence[str] | None = None,
+        noise_scale: Range = 1.0,
+        whiten: bool = True,
+    ) -> None:
+        self.n_times = n_times
+        self.duty_cycle = duty_cycle
+        self.snr = snr
+        self.signal_fraction = signal_fraction
+        self.random_state = random_state
+        self.sample_rate = sample_rate
+        self.detectors = detectors
+        self.chirp_mass = chirp_mass
+        self.glitch_rate = glitch_rate
+        self.spectra = spectra
+        self.noise_scale = noise_scale
+        self.whiten = whiten
+
+    @property
+    def _yields_white_segments(self) -> bool:  # type: ignore[override]
+        return bool(self.whiten)
+
+    def sample_strain(
+        self, duration: float, *, rate: float | None = None, gps_start: float = 1e9
+    ) -> tuple[Strain, Table]:
+        """Draw a fresh stretch of coloured noise, with mergers and glitches. It is not whitened.
+
+        Parameters
+        ----------
+        duration : float
+            Its length, in seconds.
+        rate : float, default=None
+            Mergers a second above ``snr``; 0 gives noise. By default ``duty_cycle`` sets it.
+        gps_start : float, default=1e9
+            GPS time of the first sample.
+
+        Returns
+        -------
+        strain : Strain
+            The data.
+        mergers : dict of ndarray of shape (n_mergers,)
+            In order of ``gps_time``, the arrival at the first detector: the network ``snr``, each
+            detector's ``snr_1`` and ``snr_2``, the ``delay`` to the second, ``chirp_mass``,
+            ``mass_ratio``, ``spin``, ``distance`` in Mpc, and ``right_ascension``,
+            ``declination``, ``polarisation`` and ``inclination`` in radians.
+        """
+        n_times = round(check_number(duration, "duration", 0) * self._sample_rate())
+        check_integer(n_times, "duration times sample_rate", 2)
+        rng = self._next_rng()
+        canvas = self._noise(n_times, check_number(gps_start, "gps_start"), False, rng)
+        mergers = self._add_stream(canvas, rate, rng)
+        return Strain(canvas.data, canvas.sample_rate, gps_start, canvas.detectors), mergers
+
+    def inject(self, strain: Strain, *, rate: float | None = None) -> tuple[Strain, Table]:
+        """Add fresh mergers to a copy of real strain, before it is whitened.
+
+        The strain's own detectors, sample rate and measured spectra are used, so SNRs are those
+        in its noise. No glitch is added, and gaps stay gaps.
+
+        Parameters
+        ----------
+        strain : Strain
+            The data, long enough to be whitened.
+        rate : float, default=None
+            Mergers a second above ``snr``. By default ``duty_cycle`` sets it.
+
+        Returns
+        -------
+        strain : Strain
+            The copy.
+        mergers : dict of ndarray of shape (n_mergers,)
+            As from :meth:`sample_strain`; some may lie in gaps.
+        """
+        if not isinstance(strain, Strain):
+            raise ValueError(
+                f"inject takes a Strain, not a {type(strain).__name__}. Use read_strain for files, "
+                "or Strain(data, sample_rate) for an array."
+            )
+        if strain.asd is not None:
+            raise ValueError("This strain is already whitened. Inject first, and then whiten.")
+        detectors, spectra = check_detectors(strain.detectors), spectra_of(strain.whiten())
+        copy = strain.crop()
+        canvas = Canvas(copy.data, copy.sample_rate, copy.gps_start, detectors, spectra, False)
+        return copy, self._add_stream(canvas, rate, self._next_rng())
+
+    def _draw_signal_parameters(
+        self, n_segments: int, rng: np.random.Generator
+    ) -> tuple[FloatArray, FloatArray]:
+        snr = _check_range(self.snr, "snr", lambda value: check_number(value, "snr", 0))
+        return Prior.parse(self.duty_cycle, snr).draw(n_segments, rng)
+
+    def _render(self, table: FloatArray) -> NDArray[Any]:
+        n_times = check_integer(self.n_times, "n_times", 2)
+        X = np.empty((len(table), 2, n_times))
+        rows = progress_bar(table.tolist(), description="Simulating", unit="seg")
+        for row, (duty_cycle, snr, seed) in enumerate(rows):
+            rng = make_rng(int(seed), "segment")
+            canvas = self._noise(n_times, 1e9, bool(self.whiten), rng)
+            if snr > 0:
+                expected = duty_cycle / SLOT_SECONDS * canvas.duration
+                # A Poisson number, given that it is not zero.
+                count = stats.poisson.isf(-np.expm1(-expected) * (1 - rng.random()), expected)
+                self._add_mergers(canvas, max(1, int(count)), snr, rng)
+            X[row] = canvas.data
+        return X
+
+    def _noise(
+        self, n_times: int, gps_start: float, white: bool, rng: np.random.Generator
+    ) -> Canvas:
+        sample_rate, detectors = self._sample_rate(), check_detectors(self.detectors)
+        spectra = self._design_spectra(detectors)
+        if white:
+            data = rng.standard_normal((2, n_times))
+        else:
+            # Extra samples, which are dropped, keep the end from being correlated with the start.
+            n_fft = fft.next_fast_len(n_times + round(2 * sample_rate), real=True)
+            noise = fft.rfft(rng.standard_normal((2, n_fft)))
+            noise *= asd_at(spectra, fft.rfftfreq(n_fft, 1 / sample_rate))
+            data = fft.irfft(noise, n_fft)[:, :n_times] * np.sqrt(sample_rate / 2)
+        canvas = Canvas(data, sample_rate, gps_start, detectors, spectra, white)
+        canvas.add_glitches(check_number(self.glitch_rate, "glitch_rate", 0, closed="left"), rng)
+        return canvas
+
+    def _add_stream(self, canvas: Canvas, rate: float | None, rng: np.random.Generator) -> Table:
+        (duty_cycle,), (snr,) = self._draw_signal_parameters(1, rng)
+        rate = duty_cycle / SLOT_SECONDS if rate is None else rate
+        expected = check_number(rate, "rate", 0, closed="left") * canvas.duration
+        return self._add_mergers(canvas, int(rng.poisson(expected)), snr, rng)
+
+    def _add_mergers(
+        self, canvas: Canvas, count: int, least_snr: float, rng: np.random.Generator
+    ) -> Table:
+        masses = _check_range(
+            self.chirp_mass, "chirp_mass", lambda m: check_number(m, "chirp_mass", 2, 200)
+        )
+        times = np.sort(rng.uniform(0, canvas.duration, count))
+        snrs = least_snr * (1 + rng.pareto(3, count))
+        chirp_masses = np.exp(rng.uniform(np.log(masses[0]), np.log(masses[1]), count))
+        draws = zip(times, snrs, chirp_masses, strict=True)
+        bar = progress_bar(draws, total=count, description="Adding mergers")
+        rows = [canvas.add_merger(time, snr, mass, rng) for time, snr, mass in bar]
+        return dict(zip(MERGER_FIELDS, np.reshape(rows, (-1, len(MERGER_FIELDS))).T, strict=True))
+
+    def _sample_rate(self) -> float:
+        return check_number(self.sample_rate, "sample_rate", 256, closed="left")
+
+    def _design_spectra(self, detectors: tuple[str, str]) -> Spectra:
+        names = [DESIGN_SPECTRA[d] for d in detectors] if self.spectra is None else self.spectra
+        names = [names, names] if isinstance(names, str) else names
+        if not isinstance(names, Sequence) or [type(name) for name in names] != [str, str]:
+            raise ValueError(f"spectra must be a name, or one for each detector; got {names!r}.")
+        (frequencies, first), (_, second) = map(design_asd, names)
+        scale = check_per_detector(self.noise_scale, "noise_scale")
+        return frequencies, scale[:, None] * [first, second]
