@@ -72,8 +72,11 @@ def _open(path: str, member: str | None) -> Iterator[IO[bytes]]:
 
 def _describe(path: str, member: str | None, n_bytes: int, options: ReadOptions) -> _Array:
     with _open(path, member) as file:
-        old = npy.read_magic(file) == (1, 0)
-        header = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(file)
+        try:
+            old = npy.read_magic(file) == (1, 0)
+            header = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(file)
+        except ValueError as error:
+            raise ValueError("it is truncated, or its header is damaged. Copy it again.") from error
         array = _Array(path, member, *header, file.tell())
     options.check_size(max(array.shape, default=0))
     declared = array.offset + math.prod(array.shape) * array.dtype.itemsize

@@ -103,6 +103,12 @@ def read_strain(
     )
     inputs = progress_bar(list(expand_inputs(paths)), description="Reading", unit="file")
     sources = [source for item in inputs for source in scan(item, options)]
+    if gps_start is not None and all(source.gps_start != gps_start for source in sources):
+        warnings.warn(
+            f"No input begins at gps_start={gps_start:.14g}, because they state their own times. "
+            "To read a part of them, use start and end.",
+            stacklevel=2,
+        )
     strain = Timeline(sources, detectors, sample_rate).read(start, end, max_samples=max_samples)
     _report(strain)
     return strain
@@ -194,9 +200,9 @@ def _complete(source: Source, options: ReadOptions) -> Source:
             raise ValueError("it states no sample rate and has no time column. Pass sample_rate.")
         source = replace(source, sample_rate=float(options.sample_rate))
     if np.isnan(source.gps_start):
-        given = options.gps_start
-        start = gps_in_name(source.path) if given is None else float(given)
-        source = replace(source, gps_start=start)
+        source = replace(source, gps_start=gps_in_name(source.path))
+    if np.isnan(source.gps_start) and options.gps_start is not None:
+        source = replace(source, gps_start=float(options.gps_start))
     return source
 
 

@@ -15,12 +15,16 @@ FLAT_SAMPLES = 32
 
 def find_runs(mask: NDArray[np.bool_]) -> Runs:
     """Return the runs of True in a 1-D mask."""
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+    padded = np.concatenate([[False], mask, [False]])
+    return np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2)
 
 
 def find_flat_runs(samples: NDArray[Any]) -> Runs:
     """Return the stretches in which one value repeats, as gating leaves them."""
-    runs = find_runs(samples[1:] == samples[:-1])
+    repeats = samples[1:] == samples[:-1]
+    if np.count_nonzero(repeats) < FLAT_SAMPLES - 1:
+        return np.empty((0, 2), dtype=np.intp)
+    runs = find_runs(repeats)
     runs[:, 1] += 1
     return runs[runs[:, 1] - runs[:, 0] >= FLAT_SAMPLES]
 

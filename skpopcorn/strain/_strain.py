@@ -228,7 +228,8 @@ class Strain:
     def segments(self, n_times: int = 10_000, *, return_gps: bool = False) -> Any:
         """Cut the data into segments that neither overlap nor span a gap.
 
-        What is left before a gap or the end, less than one segment each time, is not used.
+        What is left before a gap or the end, less than one segment each time, is not used. If
+        gaps cost segments, a :class:`GapWarning` says how much time.
 
         Parameters
         ----------
@@ -244,6 +245,11 @@ class Strain:
             GPS time of each segment's first sample, if ``return_gps``.
         """
         starts = _tile(self._runs_holding(n_times), n_times)
+        if len(starts) < self.data.shape[1] // n_times:
+            used, live = len(starts) * n_times / self.sample_rate, self.livetime
+            lost = {"gaps": self.duration - live, "pieces shorter than a segment": live - used}
+            message = f"Segments hold {used:g} s of {self.duration:g} s"
+            warnings.warn(f"{message}; dropped {describe_dropped(lost)}.", GapWarning, stacklevel=2)
         X = np.empty((len(starts), 2, n_times))
         for segment, start in zip(X, starts, strict=True):
             segment[:] = self.data[:, start : start + n_times]

@@ -42,8 +42,8 @@ def sources_of_table(
     if np.isnan(start):
         start = stated_start
     elif start < _EARLIEST_GPS:
-        origins = (stated_start, gps_in_name(path), options.gps_start)
-        start += next((time for time in origins if time is not None and time >= _EARLIEST_GPS), 0)
+        origins = (time for time in (stated_start, gps_in_name(path)) if time >= _EARLIEST_GPS)
+        start += next(origins, options.gps_start or 0.0)
     return [
         Source(
             path,
@@ -79,8 +79,9 @@ def is_column_label(label: str) -> bool:
 
 def looks_like_time(column: NDArray[Any]) -> bool:
     """Say whether an unnamed column counts upward, as noise never does."""
-    steps = np.diff(column[:4096].astype(np.float64))
-    return len(steps) > 0 and bool((steps >= 0).mean() > 0.99 and np.nanmax(column) > column[0])
+    head = column[:4096].astype(np.float64)
+    head = head[np.isfinite(head)]
+    return len(head) > 1 and bool((np.diff(head) >= 0).mean() > 0.99 and head[-1] > head[0])
 
 
 def interpret_columns(
@@ -128,6 +129,9 @@ def _on_even_grid(table: Table, times: FloatArray, options: ReadOptions) -> Tabl
     """Find the rate and start that the times imply; rows that are missing become NaN."""
     if len(times) < 2:
         raise ValueError("it has a single row. Pass a file with a series of samples.")
+    if not np.isfinite(times).all():
+        row = int(np.argmin(np.isfinite(times)))
+        raise ValueError(f"data row {row + 1} has no time. Fill it in, or delete the row.")
     steps = np.diff(times)
     if not (steps > 0).all():
         row = int(np.argmin(steps > 0))

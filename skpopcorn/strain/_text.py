@@ -1,26 +1,24 @@
 """Text and CSV files as people save them."""
 
-import codecs
 import csv
-import gzip
-import io
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, product
 from typing import IO
 
 import numpy as np
 
 from .._validation import FloatArray
+from ._decode import open_text, read_lines
 from ._source import ReadOptions, Source, detector_in
-from ._table import Table, interpret_columns, is_column_label, sources_of_table
+from ._table import Table, interpret_columns, is_column_label, looks_like_time, sources_of_table
 
-_CHUNK_CHARACTERS = 2**20
 _MAX_HEADER_LINES = 1000
 _COMMENT_MARKS = ("#", "%", "//")
-_MISSING = ("", "na", "n/a", "#n/a", "null", "none")
+_MISSING = ("", "na", "n/a", "null", "none")
+# What a spreadsheet shows for a failed cell: a missing value, not a comment.
+_CELL_ERROR = re.compile(r"#(N/A|N/V|NV|NAME\?|DIV/0!|[A-Z]+!)(?=$|[\t,;|\"])")
 _NUMBER = r"(\d+(?:[.,]\d+)?(?:e[+-]?\d+)?)(?![\d]|[.,]\d)"
 _RATE = re.compile(
     rf"(?<![\d.,]){_NUMBER}\s*(k?)\s*samples (?:per|a|/) ?sec"
@@ -28,12 +26,6 @@ _RATE = re.compile(
 )
 _START = re.compile(rf"\b(?:starting gps|gps[ _]?start(?:[ _]time)?|t0)\b[^\w-]+{_NUMBER}")
 _DURATION = re.compile(rf"starting gps\W+[\d.]+\W+duration\W+{_NUMBER}")
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 @dataclass(frozen=True)
@@ -56,68 +48,23 @@ class _Dialect:
 
 def scan_text(path: str, options: ReadOptions) -> list[Source]:
     """Describe the strain in a text file, which means parsing it."""
-    with _open(path) as file:
-        preamble, _ = _split_head(_read_lines(file))
+    with open_text(path) as file:
+        preamble, _ = _split_head(next(_numeric_lines(file), []))
     start = _stated(_START, " ".join(preamble).lower())
     return sources_of_table(path, _read_table, path, options, start)
 
 
-@contextmanager
-def _open(path: str) -> Iterator[IO[str]]:
-    with open(path, "rb") as raw:
-        compressed = raw.read(2) == b"\x1f\x8b"
-    with gzip.open(path) if compressed else open(path, "rb") as binary:
-        head = binary.read(512)
-        binary.seek(0)
-        encoding = _encoding(head)
-        _refuse_other_kinds(head.decode(encoding, "replace"))
-        # Numbers are ASCII in every code page, so a title in an unknown one does no harm.
-        yield io.TextIOWrapper(binary, encoding=encoding, errors="replace")
-
-
-def _encoding(head: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if head.startswith(mark):
-            return encoding
-    for zeros, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
-        if zeros.count(0) > 0.4 * len(head):
-            return encoding
-    return "utf-8-sig"
-
-
-def _refuse_other_kinds(head: str) -> None:
-    text = head.lstrip().lower()
-    if re.match(r"<(!doctype|!--|\?xml|html|head|body|title|h1|error)", text):
-        raise ValueError(
-            "it is an HTML or XML page, probably an error page saved by a failed download. "
-            "Check the address, and download it again."
-        )
-    if text.startswith("version https://git-lfs"):
-        raise ValueError("it is a Git LFS pointer, not the data. Run 'git lfs pull'.")
-    if re.search(r"[\x00-\x08\x0e-\x19]", head):
-        raise ValueError(
-            "it is binary, but not HDF5, a frame file, .npy or .npz. If it is compressed, unpack "
-            "it; otherwise download it again, or convert it to one of those."
-        )
-
-
-def _read_lines(file: IO[str]) -> list[str]:
-    """Return the next megabyte or so, as whole lines."""
-    text = file.read(_CHUNK_CHARACTERS)
-    text += (rest := file.readline(_CHUNK_CHARACTERS))
-    if len(rest) == _CHUNK_CHARACTERS:
-        raise ValueError("it has a line of over a million characters. Save one sample a line.")
-    text = text.replace("\N{MINUS SIGN}", "-").replace("\ufeff", "").replace("\x1a", "")
-    return text.removesuffix("\n").split("\n") if text else []
-
-
 def _is_comment(line: str) -> bool:
     line = line.lstrip(' \t"')
-    return line.startswith(_COMMENT_MARKS) and not line.upper().startswith("#N/A")
+    return line.startswith(_COMMENT_MARKS) and not _CELL_ERROR.match(line)
+
+
+def _without_remark(line: str) -> str:
+    return _CELL_ERROR.sub("nan", line).split("#")[0] if "#" in line else line
 
 
 def _is_data(line: str) -> bool:
-    cells = re.split(r"[\s,;|\"]+", line.split(" #")[0])
+    cells = re.split(r"[\s,;|\"]+", _without_remark(line))
     if _is_comment(line) or not any(cells):
         return False
     try:
@@ -134,6 +81,26 @@ def _to_float(cell: str) -> float:
     return float(cell.replace(",", ".").replace("D", "e").replace("_", "?"))
 
 
+def _numeric_lines(file: IO[str]) -> Iterator[list[str]]:
+    """Yield blocks of lines; if every row has words in it, keep only the labelled columns."""
+    head = read_lines(file)
+    blocks = chain([head], iter(lambda: read_lines(file), []))
+    if any(map(_is_data, head[:_MAX_HEADER_LINES])):
+        return blocks
+    for line, delimiter in product(reversed(head[:20]), ";\t,"):
+        cells = _Dialect(delimiter, 0).split(line.lstrip("#% "))
+        kept = [i for i, cell in enumerate(cells) if is_column_label(cell)]
+        if len(cells) > len(kept) and any(map(detector_in, cells)):
+            dialect = _Dialect(delimiter, len(cells))
+            return ([_select(row, dialect, kept) for row in block] for block in blocks)
+    return blocks
+
+
+def _select(line: str, dialect: _Dialect, columns: list[int]) -> str:
+    cells = dialect.split(line)
+    return ";".join(cells[i] for i in columns) if len(cells) == dialect.n_columns else line
+
+
 def _split_head(lines: list[str]) -> tuple[list[str], list[str]]:
     """Split the first lines of a file into what precedes the numbers, and the rest."""
     for number, line in enumerate(lines[:_MAX_HEADER_LINES]):
@@ -147,23 +114,29 @@ def _split_head(lines: list[str]) -> tuple[list[str], list[str]]:
 
 
 def _find_dialect(rows: list[str], preamble: list[str]) -> _Dialect:
-    rows = [row.split(" #")[0] for row in rows[:200] if _is_data(row)]
+    rows = [_without_remark(row) for row in rows[:200] if _is_data(row)]
     text = re.sub(r'"[^"\n]*"', "0", "\n".join(rows))
     delimiter = next((mark for mark in ";|" if mark in text), None)
     if delimiter is None and "," in text and not _has_decimal_commas(text, preamble):
         delimiter = ","
     elif delimiter is None and "\t" in text and not re.search(r"\S +\S|\S\t\t+\S", text):
         delimiter = "\t"
-    return _Dialect(delimiter, max(len(_Dialect(delimiter, 0).split(row)) for row in rows))
+    split = _Dialect(delimiter, 0).split
+    n_columns = max(len(split(row)) for row in rows)
+    # A column that the header names counts even if it begins with empty cells.
+    header = split(preamble[-1]) if preamble and delimiter else []
+    if header and is_column_label(header[-1]) and rows[0].count(delimiter or "") >= len(header) - 1:
+        n_columns = max(n_columns, len(header))
+    return _Dialect(delimiter, n_columns)
 
 
 def _has_decimal_commas(text: str, preamble: list[str]) -> bool:
     """Tell '1,5e-21', one number, from two columns, where no other delimiter settles it."""
     words = text.split()
-    if "." in text or not all(re.fullmatch(r"[^,]+(,\d+([eE][+-]?\d+)?)?", w) for w in words):
+    if not all(re.fullmatch(r"[^,]+|[+-]?\d+,\d+([eE][+-]?\d+)?", word) for word in words):
         return False
     if re.search(r"\S[ \t]+\S", text) or re.search(r"\d,\d+[eE]", text):
-        return not re.search(r"[eE][+-]?\d+,", text)
+        return True
     if _find_labels(preamble, _Dialect(",", 2)):
         return False
     # Two columns of whole numbers would have a sign in the second, sooner or later.
@@ -184,7 +157,12 @@ def _find_labels(preamble: list[str], dialect: _Dialect) -> list[str] | None:
             line = re.sub(r"\s+(?=[(\[])", "_", line).replace(",", " ")
         for reading in (dialect, *(_Dialect(mark, dialect.n_columns) for mark in (",", None))):
             cells = reading.split(line)
-            if len(cells) == dialect.n_columns and any(map(is_column_label, cells)):
+            is_setting = "=" in line or any(re.fullmatch(_NUMBER, cell) for cell in cells[-1:])
+            if (
+                len(cells) == dialect.n_columns
+                and any(map(is_column_label, cells))
+                and not is_setting
+            ):
                 return cells
     return None
 
@@ -200,8 +178,9 @@ def _stated(pattern: re.Pattern[str], preamble: str) -> float:
 
 
 def _read_table(path: str, options: ReadOptions) -> Table:
-    with _open(path) as file:
-        preamble, rows = _split_head(_read_lines(file))
+    with open_text(path) as file:
+        blocks = _numeric_lines(file)
+        preamble, rows = _split_head(next(blocks, []))
         comments = " ".join(preamble).lower()
         rate = _stated(_RATE, comments)
         if rate == 0:
@@ -213,11 +192,22 @@ def _read_table(path: str, options: ReadOptions) -> Table:
         labels = _find_labels(preamble, dialect)
         parser = _Parser(dialect, len(preamble), labels)
         chunks = []
-        for lines in chain([rows], iter(lambda: _read_lines(file), [])):
+        for lines in chain([rows], blocks):
             chunks.append(parser.parse(lines))
             options.check_size(parser.n_rows)
     _check_first_rows(preamble, dialect)
-    table = interpret_columns(list(np.concatenate(chunks).T), labels, options, rate)
+    values = np.concatenate(chunks)
+    # A file cut inside its last number turns 1.5e-21 into 1.5e-2.
+    if len(values) > 16 and abs(values[-1, -1]) > 1e6 * np.abs(values[-100:-1, -1]).max() > 0:
+        raise ValueError(
+            f"it is truncated: its last value, {values[-1, -1]:g}, has lost its exponent. "
+            "Download or copy it again."
+        )
+    # A title such as "H1 and L1" can have as many words as there are columns.
+    timed = looks_like_time(values[:, 0]) and not looks_like_time(values[:, -1])
+    if labels and detector_in(labels[0]) and timed and len(values) > 16:
+        labels = None
+    table = interpret_columns(list(values.T), labels, options, rate)
     if parser.empty_row and np.isnan(table.gps_start) and parser.n_rows != declared:
         raise ValueError(
             f"line {parser.empty_row} has only empty cells, which could be a missing sample or a "
@@ -289,7 +279,7 @@ class _Parser:
         for number, line in enumerate(lines, self.n_lines + 1):
             if not line.strip() or _is_comment(line):
                 continue
-            cells = self.dialect.split(re.split(r"\s#(?!N/A)", line)[0])
+            cells = self.dialect.split(_without_remark(line))
             if not any(cells):
                 self._last_empty = self._last_empty or number
                 continue

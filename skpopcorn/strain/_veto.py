@@ -186,7 +186,8 @@ def _find_cut(
 def _noise_level(samples: FloatArray) -> float:
     """Return the RMS of the samples within four robust standard deviations."""
     size = np.abs(samples)
-    rough = np.median(size[:: max(1, len(size) // 512)]) / _MEDIAN_ABS_NORMAL
+    some = np.sort(size[:: max(1, len(size) // 512)])
+    rough = some[len(some) // 2] / _MEDIAN_ABS_NORMAL
     if rough == 0:  # mostly zeros, as in coarse integers
         rough = size.max()
     core = size[size < 4 * rough] / rough if rough else np.zeros(1)
@@ -199,6 +200,8 @@ def _residual(
     """Return the difference in standard deviations, less what a loud common burst may leave."""
     residual = difference / level
     loud = np.flatnonzero(np.abs(segment[0]) > threshold * level)
+    if not len(loud):
+        return residual
     common = np.maximum(np.maximum(segment[:, loud].min(0), -segment[:, loud].max(0)), 0) / level
     allowed = _AMPLITUDE_TOLERANCE * np.maximum(common - threshold, 0)
     residual[loud] -= np.clip(residual[loud], -allowed, allowed)
@@ -228,6 +231,7 @@ def _window_starts(n_times: int, window: int) -> NDArray[np.intp]:
     return np.append(np.arange(0, n_times - window, window // 2), n_times - window)
 
 
+@lru_cache(maxsize=64)
 def _power_limit(n_independent: float, threshold: float) -> float:
     """Return the mean square that Gaussian samples pass as rarely as one passes ``threshold``."""
     return special.chdtri(n_independent, special.erfc(threshold / np.sqrt(2))) / n_independent

@@ -1,0 +1,67 @@
+"""Open a text file, whatever its encoding, line ends and compression."""
+
+import codecs
+import gzip
+import io
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import IO
+
+_CHUNK_CHARACTERS = 2**20
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+@contextmanager
+def open_text(path: str) -> Iterator[IO[str]]:
+    """Yield the decoded file, or say what it is if it is not a table."""
+    with open(path, "rb") as raw:
+        compressed = raw.read(2) == b"\x1f\x8b"
+    with gzip.open(path) if compressed else open(path, "rb") as binary:
+        head = binary.read(512)
+        binary.seek(0)
+        encoding = _encoding(head)
+        _refuse_other_kinds(head.decode(encoding, "replace"))
+        # Numbers are ASCII in every code page, so a title in an unknown one does no harm.
+        yield io.TextIOWrapper(binary, encoding=encoding, errors="replace")
+
+
+def _encoding(head: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    for zeros, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
+        if zeros.count(0) > 0.4 * len(head):
+            return encoding
+    return "utf-8-sig"
+
+
+def _refuse_other_kinds(head: str) -> None:
+    text = head.lstrip().lower()
+    if re.match(r"<(!doctype|!--|\?xml|html|head|body|title|h1|error)", text):
+        raise ValueError(
+            "it is an HTML or XML page, probably an error page saved by a failed download. "
+            "Check the address, and download it again."
+        )
+    if text.startswith("version https://git-lfs"):
+        raise ValueError("it is a Git LFS pointer, not the data. Run 'git lfs pull'.")
+    if re.search(r"[\x00-\x08\x0e-\x19]", head):
+        raise ValueError(
+            "it is binary, but not HDF5, a frame file, .npy or .npz. If it is compressed, unpack "
+            "it; otherwise download it again, or convert it to one of those."
+        )
+
+
+def read_lines(file: IO[str]) -> list[str]:
+    """Return the next megabyte or so, as whole lines."""
+    text = file.read(_CHUNK_CHARACTERS)
+    text += (rest := file.readline(_CHUNK_CHARACTERS))
+    if len(rest) == _CHUNK_CHARACTERS:
+        raise ValueError("it has a line of over a million characters. Save one sample a line.")
+    text = text.replace("\N{MINUS SIGN}", "-").replace("\ufeff", "").replace("\x1a", "")
+    return text.removesuffix("\n").split("\n") if text else []
