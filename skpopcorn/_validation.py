@@ -123,6 +123,21 @@ def check_labels(y: ArrayLike, n_segments: int) -> NDArray[Any]:
     return labels
 
 
+def check_targets(y: ArrayLike, n_segments: int | None = None, name: str = "y") -> FloatArray:
+    """Return finite real values with one row for each segment."""
+    values = check_array(
+        y, dtype=np.float64, ensure_2d=False, ensure_all_finite=False, input_name=name
+    )
+    finite = np.isfinite(values).reshape(len(values), -1).all(axis=1)
+    if not finite.all():
+        raise ValueError(
+            f"{name} contains NaN or infinity for segment {finite.argmin()}. Correct it or drop it."
+        )
+    if n_segments is not None:
+        check_same_length(values, n_segments)
+    return values
+
+
 def check_same_length(y: NDArray[Any], n_segments: int) -> None:
     """Raise unless there is one target for each segment."""
     if len(y) != n_segments:

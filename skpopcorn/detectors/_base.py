@@ -26,16 +26,21 @@ def noise_threshold(noise_scores: FloatArray, false_alarm_probability: float) ->
     their distribution. Ties only lower that.
     """
     n_noise = len(noise_scores)
-    rank = min(n_noise, int(false_alarm_probability * (n_noise + 1) + 1e-9))
-    if rank == 0:
+    warn_if_too_few(n_noise, false_alarm_probability)
+    rank = int(false_alarm_probability * (n_noise + 1) + 1e-9)
+    return float(np.sort(noise_scores)[-np.clip(rank, 1, n_noise)])
+
+
+def warn_if_too_few(n_noise: int, false_alarm_probability: float) -> None:
+    """Warn if this much noise cannot set this false-alarm probability."""
+    if false_alarm_probability * (n_noise + 1) + 1e-9 < 1:
         warnings.warn(
             f"{n_noise} noise segments are too few for false_alarm_probability="
             f"{false_alarm_probability:g}: the lowest level that they can set is "
             f"{1 / (n_noise + 1):.3g}. Give at least {np.ceil(1 / false_alarm_probability):.0f}, "
             "and ten times that for a steady threshold.",
-            stacklevel=2,
+            stacklevel=3,
         )
-    return float(np.sort(noise_scores)[-max(rank, 1)])
 
 
 class BaseDetector(ClassifierMixin, SegmentEstimator, metaclass=ABCMeta):
@@ -187,6 +192,17 @@ class BaseDetector(ClassifierMixin, SegmentEstimator, metaclass=ABCMeta):
         self.noise_scores_ = np.sort(noise_scores)
         self.log_odds_curve_ = curve
 
+    def _warn_if_inverted(self, scores: FloatArray, is_signal: NDArray[np.bool_]) -> None:
+        if not is_signal.any() or np.ptp(scores) == 0:
+            return
+        if mannwhitneyu(scores[is_signal], scores[~is_signal], alternative="less").pvalue < 1e-3:
+            signal, noise = self.classes_[[self.signal_index_, 1 - self.signal_index_]].tolist()
+            warnings.warn(
+                f"Segments labelled {signal!r}, taken as the signal, score lower than those "
+                f"labelled {noise!r}. If the labels are inverted, set signal_label={noise!r}.",
+                stacklevel=3,
+            )
+
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "threshold_")
 
@@ -247,17 +263,6 @@ class StatisticDetector(BaseDetector):
             The detector.
         """
         return super().calibrate(X) if self.__sklearn_is_fitted__() else self.fit(X)
-
-    def _warn_if_inverted(self, scores: FloatArray, is_signal: NDArray[np.bool_]) -> None:
-        if not is_signal.any() or np.ptp(scores) == 0:
-            return
-        if mannwhitneyu(scores[is_signal], scores[~is_signal], alternative="less").pvalue < 1e-3:
-            signal, noise = self.classes_[[self.signal_index_, 1 - self.signal_index_]].tolist()
-            warnings.warn(
-                f"Segments labelled {signal!r}, taken as the signal, score lower than those "
-                f"labelled {noise!r}. If the labels are inverted, set signal_label={noise!r}.",
-                stacklevel=3,
-            )
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -1,0 +1,79 @@
+"""Get a detection statistic out of any estimator, pipeline or function."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .._validation import FloatArray
+from ..detectors._labels import signal_index, split_labels
+
+
+class Chain:
+    """An estimator, split at the point where its data are white segments."""
+
+    def __init__(self, estimator: Any) -> None:
+        *transformers, self._final = _flatten(estimator)
+        yields = [getattr(step, "_yields_white_segments", False) for step in transformers]
+        cut = max((number + 1 for number, flag in enumerate(yields) if flag), default=0)
+        self.sources, self._filters = transformers[:cut], transformers[cut:]
+        params = self._final.get_params() if hasattr(self._final, "get_params") else {}
+        labels = [value for name, value in params.items() if name.endswith("signal_label")]
+        self._signal_label = getattr(self._final, "signal_label", labels[0] if labels else None)
+
+    @property
+    def n_times(self) -> int | None:
+        """The segment length that the steps expect, if they say."""
+        fitted = [getattr(step, "n_times_", None) for step in (*self._filters, self._final)]
+        simulated = [getattr(step, "n_times", None) for step in self.sources]
+        return next((length for length in fitted + simulated if length), None)
+
+    def is_signal(self, y: ArrayLike) -> NDArray[np.bool_]:
+        """Return which labels are the estimator's signal."""
+        return split_labels(y, len(np.asarray(y)), self._signal_label)[2]
+
+    def to_segments(self, X: Any) -> Any:
+        """Apply the leading simulator or whitener."""
+        for step in self.sources:
+            X = step.transform(X)
+        return X
+
+    def statistic(self, X: Any) -> FloatArray:
+        """Score white segments, larger for a signal."""
+        n_segments, final = len(X), self._final
+        for step in self._filters:
+            X = step.transform(X)
+        if hasattr(final, "score_samples"):
+            scores = final.score_samples(X)
+        elif hasattr(final, "decision_function"):
+            scores = final.decision_function(X) * (1 if self._signal_column() else -1)
+        elif hasattr(final, "predict_proba"):
+            scores = final.predict_proba(X)[:, self._signal_column()]
+        elif callable(final):
+            scores = final(X)
+        else:
+            raise TypeError(
+                f"{type(final).__name__} gives no detection statistic. It needs score_samples, "
+                "decision_function or predict_proba, or to be a function of X."
+            )
+        scores = np.asarray(scores, dtype=float)
+        if scores.shape != (n_segments,) or np.isnan(scores).any():
+            raise ValueError(
+                f"The estimator must give one score for each of {n_segments} segments, and no NaN; "
+                f"it gave shape {scores.shape} with {np.isnan(scores).sum()} NaN."
+            )
+        return scores
+
+    def _signal_column(self) -> int:
+        classes = np.asarray(getattr(self._final, "classes_", [0, 1]))
+        return signal_index(classes, self._signal_label)
+
+
+def _flatten(estimator: Any) -> list[Any]:
+    if estimator is None or isinstance(estimator, str):  # "passthrough"
+        return []
+    if hasattr(estimator, "best_estimator_"):
+        return _flatten(estimator.best_estimator_)
+    if hasattr(estimator, "steps"):
+        return [leaf for _, step in estimator.steps for leaf in _flatten(step)]
+    return [estimator]

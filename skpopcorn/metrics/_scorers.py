@@ -1,0 +1,136 @@
+"""Scorers for scikit-learn's ``scoring=`` argument."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.metrics import roc_curve
+
+from .._validation import (
+    RandomStateLike,
+    check_duty_cycle,
+    check_number,
+    check_same_length,
+    check_segments,
+    check_values,
+    resolve_seed,
+)
+from ..detectors._base import noise_threshold, warn_if_too_few
+from ..simulation import inject
+from ._chain import Chain
+from ._rho90 import check_probabilities, worst_score
+
+_LOWEST_SNR, _HIGHEST_SNR = 2.0**-10, 2.0**9
+_BISECTIONS = 5
+
+
+def make_roc_scorer(false_alarm_probability: float = 0.05) -> "_RocScorer":
+    """Make a scorer: the detection probability at one point of the ROC curve.
+
+    Parameters
+    ----------
+    false_alarm_probability : float, default=0.05
+        The point. The test fold's own noise sets it, not the estimator's threshold.
+
+    Returns
+    -------
+    callable
+        ``scorer(estimator, X, y)``; greater is better.
+
+    Examples
+    --------
+    >>> from sklearn.model_selection import cross_val_score
+    >>> from skpopcorn import CrossCorrelationDetector, PopcornSimulator
+    >>> from skpopcorn.metrics import make_roc_scorer
+    >>> X, y = PopcornSimulator(n_times=500, duty_cycle=1.0, snr=9.0, random_state=0).sample(200)
+    >>> cross_val_score(CrossCorrelationDetector(), X, y, scoring=make_roc_scorer(), cv=2)
+    array([1., 1.])
+    """
+    return _RocScorer(check_number(false_alarm_probability, "false_alarm_probability", 0, 1))
+
+
+def make_rho90_scorer(
+    duty_cycle: float = 0.01,
+    false_alarm_probability: float = 0.05,
+    detection_probability: float = 0.9,
+    random_state: RandomStateLike = 0,
+) -> "_Rho90Scorer":
+    """Make a scorer: minus the SNR at which the detection probability is reached.
+
+    It injects signals into the test fold's own noise, so it needs no metadata. In a pipeline they
+    go in after a leading simulator or ``Whitener``, and before any other step. An estimator that
+    does not reach the probability by an SNR of 512 scores -1000, with a warning.
+
+    Parameters
+    ----------
+    duty_cycle : float, default=0.01
+        The duty cycle of the injections.
+    false_alarm_probability : float, default=0.05
+        Sets the threshold, on the test fold's noise.
+    detection_probability : float, default=0.9
+        The share of injections to find.
+    random_state : int, Generator, RandomState or None, default=0
+        Fixes the injections. Every estimator that one scorer sees gets the same ones.
+
+    Returns
+    -------
+    callable
+        ``scorer(estimator, X, y=None)``; greater is better. Without ``y``, all of ``X`` is noise.
+
+    Examples
+    --------
+    >>> from skpopcorn import CrossCorrelationDetector, PopcornSimulator
+    >>> from skpopcorn.metrics import make_rho90_scorer
+    >>> X, y = PopcornSimulator(n_times=1000, random_state=0).sample(1000)
+    >>> round(make_rho90_scorer(duty_cycle=0.5)(CrossCorrelationDetector(), X, y))
+    -3
+    """
+    level, target = check_probabilities(false_alarm_probability, detection_probability)
+    return _Rho90Scorer(check_duty_cycle(duty_cycle), level, target, resolve_seed(random_state))
+
+
+@dataclass(frozen=True)
+class _RocScorer:
+    false_alarm_probability: float
+
+    def __call__(self, estimator: Any, X: Any, y: ArrayLike) -> float:
+        chain = Chain(estimator)
+        is_signal, scores = chain.is_signal(y), chain.statistic(chain.to_segments(X))
+        warn_if_too_few(int((~is_signal).sum()), self.false_alarm_probability)
+        false_alarms, detections, _ = roc_curve(is_signal, scores)
+        return float(np.interp(self.false_alarm_probability, false_alarms, detections))
+
+
+@dataclass(frozen=True)
+class _Rho90Scorer:
+    duty_cycle: float
+    false_alarm_probability: float
+    detection_probability: float
+    random_state: int
+
+    def __call__(self, estimator: Any, X: Any, y: ArrayLike | None = None) -> float:
+        chain, target = Chain(estimator), self.detection_probability
+        noise = check_segments(chain.to_segments(X))
+        check_values(noise)  # before rows are dropped, so that an error names the right one
+        if y is not None:
+            is_signal = chain.is_signal(y)
+            check_same_length(is_signal, len(noise))
+            noise = noise[~is_signal]
+        threshold = noise_threshold(chain.statistic(noise), self.false_alarm_probability)
+
+        def efficiency(snr: float) -> float:
+            injected = inject(noise, self.duty_cycle, snr, self.random_state)
+            return float(np.mean(chain.statistic(injected) > threshold))
+
+        # The bursts stay the same and only grow, so the efficiency is all but monotone.
+        below, above = (0.0, 0.0), (np.inf, 1.0)
+        snr, n_bisections = 2.0, 0
+        while n_bisections <= _BISECTIONS and snr >= _LOWEST_SNR:
+            if snr > _HIGHEST_SNR:
+                return -worst_score(target, _HIGHEST_SNR)
+            point = snr, efficiency(snr)
+            below, above = (below, point) if point[1] >= target else (point, above)
+            snr = 2 * snr if np.isinf(above[0]) else (below[0] + above[0]) / 2
+            n_bisections += below[0] > 0 and np.isfinite(above[0])
+        return -float(np.interp(target, [below[1], above[1]], [below[0], above[0]]))
