@@ -1,0 +1,155 @@
+"""The paper's three architectures, as torch modules."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Self
+
+import torch
+from torch import Tensor, nn
+
+
+class ResidualBlock(nn.Module):
+    """The paper's bottleneck block, which halves the length."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.reduce = nn.Conv1d(64, 16, 1)
+        self.conv = nn.Conv1d(16, 16, 4, stride=2, padding=2)
+        self.expand = nn.Conv1d(16, 64, 1)
+        self.norm = nn.BatchNorm1d(64)
+        self.shortcut = nn.Conv1d(64, 64, 1, stride=2)
+
+    def forward(self, x: Tensor) -> Tensor:
+        shortcut = self.shortcut(x)
+        # On even lengths the main path is one sample longer.
+        main = self.conv(self.reduce(x).relu_())[..., : shortcut.shape[-1]].relu()
+        return self.norm(self.expand(main)) + shortcut
+
+
+def _conv(n_in: int, n_out: int, kernel: int) -> list[nn.Module]:
+    return [nn.Conv1d(n_in, n_out, kernel), nn.ReLU(inplace=True)]
+
+
+def _resnet() -> list[nn.Module]:
+    layers = _conv(2, 64, 8)
+    for _ in range(3):
+        layers += [ResidualBlock(), nn.ReLU(inplace=True)]
+    return layers
+
+
+def _shallow_cnn() -> list[nn.Module]:
+    layers: list[nn.Module] = []
+    for shape in (2, 16, 8), (16, 32, 8), (32, 64, 4), (64, 128, 4):
+        layers += [*_conv(*shape), nn.MaxPool1d(4)]
+    return layers
+
+
+def _deep_cnn() -> list[nn.Module]:
+    layers: list[nn.Module] = []
+    for n_in, pool in (2, 4), (64, 4), (64, 2):
+        layers += [*_conv(n_in, 64, 8), *_conv(64, 64, 8), nn.MaxPool1d(pool)]
+    return layers
+
+
+@dataclass(frozen=True)
+class Architecture:
+    """A stack of convolutions, and the sizes of the dense layers after it."""
+
+    layers: Callable[[], list[nn.Module]]
+    n_channels: int
+    hidden_sizes: tuple[int, int]
+    stride: int  # samples between two outputs of the stack
+    margin: int  # samples that the stack loses at the ends
+    average: int  # outputs averaged before a dense head
+    min_times: int
+
+
+ARCHITECTURES = {
+    "resnet": Architecture(_resnet, 64, (512, 64), stride=8, margin=7, average=4, min_times=32),
+    "shallow": Architecture(
+        _shallow_cnn, 128, (128, 128), stride=256, margin=275, average=1, min_times=531
+    ),
+    "deep": Architecture(_deep_cnn, 64, (512, 64), stride=32, margin=294, average=1, min_times=326),
+}
+
+
+class PooledHead(nn.Module):
+    """A mean over time, then the paper's dense layers.
+
+    ``projection`` and ``norm`` only condition the features. Both are affine once trained, so the
+    whole equals a dense head whose first layer is tied across time.
+    """
+
+    def __init__(self, architecture: Architecture, n_outputs: int) -> None:
+        super().__init__()
+        self.projection = nn.Linear(architecture.n_channels, architecture.n_channels)
+        self.norm = nn.BatchNorm1d(architecture.n_channels, affine=False)
+        self.dense = _dense_layers(architecture.n_channels, architecture, n_outputs)
+
+    def reduce(self, maps: Tensor) -> Tensor:
+        return maps.mean(dim=2)
+
+    def forward(self, features: Tensor) -> Tensor:
+        return self.dense(self.norm(self.projection(features)))
+
+
+class DenseHead(nn.Module):
+    """The paper's head, with separate weights for every time."""
+
+    def __init__(self, architecture: Architecture, n_outputs: int, n_features: int) -> None:
+        super().__init__()
+        self.pool = nn.AvgPool1d(architecture.average)
+        self.dense = _dense_layers(n_features, architecture, n_outputs)
+
+    def reduce(self, maps: Tensor) -> Tensor:
+        return self.pool(maps).flatten(1)
+
+    def forward(self, features: Tensor) -> Tensor:
+        return self.dense(features)
+
+
+def _dense_layers(n_features: int, architecture: Architecture, n_outputs: int) -> nn.Sequential:
+    first, second = architecture.hidden_sizes
+    return nn.Sequential(
+        nn.Linear(n_features, first),
+        nn.ReLU(),
+        nn.Linear(first, second),
+        nn.ReLU(),
+        nn.Linear(second, n_outputs),
+    )
+
+
+class Network(nn.Module):
+    """Maps normalised segments to logits, or to scaled targets.
+
+    Its weights start undefined, so that building it draws no global random numbers. Initialise
+    them, or load some.
+    """
+
+    def __init__(self, architecture: str, head: str, n_times: int, n_outputs: int) -> None:
+        super().__init__()
+        self.architecture = spec = ARCHITECTURES[architecture]
+        self.freeze_statistics = False
+        self.head: PooledHead | DenseHead
+        with torch.device("meta"):
+            self.trunk = nn.Sequential(*spec.layers())
+            if head == "pooled":
+                self.head = PooledHead(spec, n_outputs)
+            else:
+                n_outputs_in_time = (n_times - spec.margin) // spec.stride
+                if architecture == "resnet":  # its blocks round up
+                    n_outputs_in_time = -((spec.margin - n_times) // spec.stride)
+                n_features = spec.n_channels * (n_outputs_in_time // spec.average)
+                self.head = DenseHead(spec, n_outputs, n_features)
+        self.to_empty(device="cpu")
+
+    @property
+    def pooled_head(self) -> PooledHead:
+        assert isinstance(self.head, PooledHead)
+        return self.head
+
+    def forward(self, x: Tensor) -> Tensor:
+        return self.head(self.head.reduce(self.trunk(x)))
+
+    def train(self, mode: bool = True) -> Self:
+        return super().train(mode and not self.freeze_statistics)

@@ -1,0 +1,47 @@
+"""The shipped weights, and the paper's own training settings."""
+
+from importlib.resources import as_file, files
+from typing import Any
+
+from .._persistence import load
+from ..simulation import PopcornSimulator
+
+# Parameters that leave a fitted network as it is.
+_SETTABLE = (
+    "batch_size",
+    "calibration_fraction",
+    "callbacks",
+    "checkpoint",
+    "device",
+    "learning_rate",
+    "max_epochs",
+    "max_steps",
+    "random_state",
+    "signal_label",
+    "simulator",
+    "verbose",
+    "warm_start",
+)
+
+
+def load_pretrained(name: str, params: dict[str, Any], also: tuple[str, ...] = ()) -> Any:
+    """Load shipped weights, and set the parameters that a fitted network can take."""
+    if fixed := sorted(set(params) - {*_SETTABLE, *also}):
+        raise ValueError(
+            f"from_pretrained cannot set {', '.join(fixed)}. It takes "
+            f"{', '.join(sorted({*_SETTABLE, *also}))}; for anything else, train a new network."
+        )
+    with as_file(files(__package__) / "weights" / f"{name}.safetensors") as path:
+        return load(path).set_params(**params)
+
+
+def paper_settings(simulator: PopcornSimulator, batch_size: int) -> dict[str, Any]:
+    """Return the parameters with which the paper trains every network."""
+    return {
+        "head": "dense",
+        "simulator": simulator,
+        "recipe": "paper",
+        "learning_rate": 1e-5,
+        "batch_size": batch_size,
+        "max_steps": 100_000,
+    }
