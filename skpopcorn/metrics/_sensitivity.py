@@ -168,9 +168,9 @@ def sensitivity_curve(
     curve = SensitivityCurve(np.array(cycles), grid.copy(), efficiency, rho90, level, target)
     if not curve.reached.all():
         warnings.warn(
-            f"The detection probability does not reach {target:g} by an SNR of {grid[-1]:g} at duty "
-            f"cycles {curve.duty_cycles[~curve.reached].tolist()}; rho90 is NaN there. Try larger "
-            "snrs, or longer segments if many hold no burst.",
+            f"The detection probability does not reach {target:g} by an SNR of {grid[-1]:g} at "
+            f"duty cycles {curve.duty_cycles[~curve.reached].tolist()}; rho90 is NaN there. Try "
+            "larger snrs, or longer segments if many hold no burst.",
             stacklevel=2,
         )
     return curve

@@ -109,7 +109,7 @@ class NetworkEstimator(SegmentEstimator, metaclass=ABCMeta):
             check_number(self.learning_rate, "learning_rate", 0)
         if self.simulator is not None and not isinstance(self.simulator, BaseSimulator):
             raise ValueError(
-                f"simulator must be a PopcornSimulator or a MergerSimulator; got {self.simulator!r}."
+                f"simulator must be a PopcornSimulator or MergerSimulator; got {self.simulator!r}."
             )
 
     def _check_simulator_length(self, simulator: BaseSimulator, X: NDArray[Any] | None) -> None:

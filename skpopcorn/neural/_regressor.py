@@ -228,7 +228,7 @@ checkpoint, callbacks, device, random_state, verbose : optional
             ends = np.atleast_2d(np.array(self.target_range, dtype=float))
             if ends.shape[1:] != (2,) or not (np.isfinite(ends) & (np.diff(ends) >= 0)).all():
                 raise ValueError(
-                    f"target_range must hold (low, high) for each target; got {self.target_range!r}."
+                    f"target_range needs (low, high) for each target; got {self.target_range!r}."
                 )
             return ends
         if self.simulator is not None:
