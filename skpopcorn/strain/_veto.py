@@ -38,7 +38,7 @@ class GlitchVeto(TransformerMixin, SegmentEstimator, auto_wrap_output_keys=None)
     two noise levels. So a glitch is an outlier of that difference: one sample, or the power in 8,
     32, 128 or 512. Glitches, and stretches zeroed by earlier gating, are replaced in both
     detectors by Gaussian noise at each one's level, since zeros would themselves look like popcorn.
-    A sample that is loud and equal in both is kept even there.
+    A sample that is equal in both, and stands out from its neighbours, is kept even there.
 
     The result depends on the segment alone: nothing is learnt, and the noise is seeded by the data.
     A real merger arrives at separated detectors with different times and signs, and may be removed.
@@ -179,8 +179,19 @@ def _find_cut(
             break
     levels = np.array([_noise_level(samples[clean]) for samples in segment])
     loud_in_both = (np.abs(segment) > threshold * levels[:, None]).all(axis=0)
-    common = loud_in_both & (np.abs(residual) < threshold) & (np.ptp(np.sign(segment), axis=0) == 0)
-    return cut & ~common, levels
+    common = np.flatnonzero(cut & loud_in_both & (np.abs(residual) < threshold))
+    cut[common[_stands_out(segment, common, threshold)]] = False
+    return cut, levels
+
+
+def _stands_out(segment: FloatArray, samples: NDArray[np.intp], threshold: float) -> Mask:
+    """Tell bursts from the samples at which glitches in both detectors are equal by chance."""
+    around = np.clip(samples - _MIN_SAMPLES // 2, 0, segment.shape[1] - _MIN_SAMPLES)
+    neighbours = np.abs(segment[:, around[:, None] + np.arange(_MIN_SAMPLES)])
+    local_levels = np.median(neighbours, axis=2) / _MEDIAN_ABS_NORMAL
+    values = segment[:, samples]
+    same_sign = (values[0] > 0) == (values[1] > 0)
+    return same_sign & (np.abs(values) > threshold * local_levels).all(axis=0)
 
 
 def _noise_level(samples: FloatArray) -> float:

@@ -81,6 +81,13 @@ def test_long_faults_become_stationary_noise_at_each_level(fault):
     assert abs(np.corrcoef(filled[:, 0].ravel(), filled[:, 1].ravel())[0, 1]) < 0.03
 
 
+def test_glitches_in_both_detectors_at_once_leave_no_false_bursts():
+    X = noise(5)
+    X[:, 0, 4000:4500] += 20 * np.sin(0.31 * np.arange(500))
+    X[:, 1, 4000:4500] += 10 * np.sin(0.2 * np.arange(500))
+    assert GlitchVeto().find_glitches(X)[:, 4000:4500].all()
+
+
 def test_replaced_noise_does_not_look_like_popcorn():
     X = noise(200)
     clean = DF03Detector().score_samples(X)
