@@ -1,6 +1,6 @@
 """The one gate for segments, labels and parameters."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from numbers import Integral, Real
 from typing import Any
 
@@ -191,6 +191,17 @@ def check_duty_cycle(value: Any, name: str = "duty_cycle") -> float:
 def check_snr(value: Any, name: str = "snr") -> float:
     """Return a signal-to-noise ratio, which may be 0."""
     return check_number(value, name, 0, closed="left")
+
+
+def check_each(values: ArrayLike, check: Callable[[Any], float]) -> FloatArray:
+    """Return an array of parameters that all pass ``check``."""
+    array = np.asarray(values)
+    if array.size == 0:
+        raise ValueError("A parameter array is empty. Give at least one value.")
+    # The allowed values form an interval, so its ends stand for the whole array.
+    for value in (array.min(), array.max()) if array.dtype.kind in "fiu" else array.flat:
+        check(value.item() if isinstance(value, np.generic) else value)
+    return array.astype(np.float64)
 
 
 def check_per_detector(value: Any, name: str) -> FloatArray:

@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._validation import BATCH_SAMPLES, FloatArray, iter_batches
-from ..likelihood._df03 import Grid, absolute_moments
+from .._threads import threaded_map
+from .._validation import FloatArray, iter_batches
+from ..likelihood._df03 import absolute_moments
+from ..likelihood._grid import Grid
 from ..likelihood._maximum import maximise
-from ..likelihood._summary import check_distinct_channels, second_moments
+from ..likelihood._summary import check_distinct_channels, second_moments, summary_batch_size
 from ._base import StatisticDetector
 
 _ESTIMATE = np.dtype(
@@ -96,16 +98,17 @@ class DF03Detector(StatisticDetector):
     def _maximise(self, X: NDArray[Any], *, scale_free: bool) -> FloatArray:
         grid = None if self.grid is None else Grid.parse(self.grid)
         best, noise_levels = np.empty((len(X), 5)), np.empty(len(X))
-        # Short segments are capped too: each one holds a whole grid of sums.
-        batch_size = int(np.clip(BATCH_SAMPLES // X.shape[2], 1, 64))
-        for rows, batch in iter_batches(X, batch_size=batch_size, scale_free=scale_free):
+
+        def fill(item: tuple[slice, FloatArray]) -> None:
+            rows, batch = item
             moments = second_moments(batch) if scale_free else absolute_moments(batch, rows.start)
             noise_levels[rows] = moments[2] / 2
             if grid is None:
                 check_distinct_channels(moments, rows.start)
-                best[rows] = maximise(batch, moments)
-            else:
-                best[rows] = grid.maximise(batch, moments)
+            best[rows] = maximise(batch, moments) if grid is None else grid.maximise(batch, moments)
+
+        batches = iter_batches(X, batch_size=summary_batch_size(X.shape[2]), scale_free=scale_free)
+        list(threaded_map(fill, batches))
         if grid is not None:
             _warn_if_off_grid(noise_levels, grid, X.shape[2])
         return best

@@ -15,7 +15,7 @@ from numba import njit
 from numpy.typing import NDArray
 from scipy.special import gammaln, logsumexp
 
-from .._validation import BATCH_SAMPLES, FloatArray, iter_batches
+from .._validation import FloatArray, iter_batches
 from ._lattice import Lattice
 from ._maximum import maximise
 from ._summary import (
@@ -26,6 +26,7 @@ from ._summary import (
     read_only,
     second_moments,
     summarise,
+    summary_batch_size,
 )
 
 MIN_TIMES = 16
@@ -60,7 +61,7 @@ class MarginalLikelihood:
 
     def batches(self, X: NDArray[Any]) -> Iterator[tuple[slice, FloatArray]]:
         """Yield rows of ``X`` and their (n_rows, n_duty_cycles, n_snrs) log-likelihood ratios."""
-        batch_size = int(np.clip(BATCH_SAMPLES // self.n_times, 1, 64))
+        batch_size = summary_batch_size(self.n_times)
         for rows, batch in iter_batches(X, batch_size=batch_size, scale_free=True):
             moments = second_moments(batch)
             check_distinct_channels(moments, rows.start)

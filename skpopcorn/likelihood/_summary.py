@@ -15,15 +15,20 @@ from collections.abc import Callable
 import numpy as np
 from numba import njit
 
-from .._validation import FloatArray
+from .._validation import BATCH_SAMPLES, FloatArray
 
-_ORDER = 12
+ORDER = 12
 _LAST_PANEL = 80  # from w = 2e13, where every likelihood is linear in w
 _PANELS = np.arange(_LAST_PANEL + 2)
 _EDGES = 2.0 ** (_PANELS // 2) * (16 + 8 * (_PANELS % 2)) - 16
-_UNIT_NODES = np.polynomial.chebyshev.chebpts1(_ORDER)
+_UNIT_NODES = np.polynomial.chebyshev.chebpts1(ORDER)
 _POWERS_TO_WEIGHTS = np.linalg.inv(np.vander(_UNIT_NODES, increasing=True))
 NODES = (_EDGES[:-1, None] + np.diff(_EDGES)[:, None] * (_UNIT_NODES + 1) / 2).ravel()
+
+
+def summary_batch_size(n_times: int) -> int:
+    """Return how many segments to take at once. Even a short one holds a whole grid of sums."""
+    return min(max(BATCH_SAMPLES // n_times, 1), 64)
 
 
 def read_only(array: FloatArray) -> FloatArray:
@@ -63,8 +68,8 @@ class NodeTable:
             rows = self._rows = np.vstack([rows, self._function(NODES[len(rows) : n_kept, None])])
         total = weights[:, :n_kept] @ rows[:n_kept]
         rest = used[used >= n_kept]
-        for start in range(0, len(rest), _ORDER):
-            nodes = rest[start : start + _ORDER]
+        for start in range(0, len(rest), ORDER):
+            nodes = rest[start : start + ORDER]
             total += weights[:, nodes] @ self._function(NODES[nodes, None])
         return total
 
@@ -76,7 +81,7 @@ def summarise(batch: FloatArray, variances: FloatArray) -> FloatArray:
 
 @njit(cache=True, nogil=True)
 def _summarise(batch: FloatArray, variances: FloatArray) -> FloatArray:
-    weights = np.zeros((variances.shape[1], len(batch), _ORDER))
+    weights = np.zeros((variances.shape[1], len(batch), ORDER))
     for row in range(len(batch)):
         one = segment_weights(batch[row], variances[row])
         if one.shape[1] > weights.shape[2]:
@@ -114,7 +119,7 @@ def segment_weights(segment: FloatArray, variances: FloatArray) -> FloatArray:
         loud[n_loud] = k
         n_loud += h1[k] * h1[k] * scale1 + h2[k] * h2[k] * scale2 > 7.9
 
-    powers = np.empty((_LAST_PANEL + 1, _ORDER))
+    powers = np.empty((_LAST_PANEL + 1, ORDER))
     weights = np.zeros((len(variances), 0))
     for pair in range(len(variances)):
         inverse1, inverse2 = 1 / variances[pair, 0], 1 / variances[pair, 1]
@@ -122,15 +127,15 @@ def segment_weights(segment: FloatArray, variances: FloatArray) -> FloatArray:
         c1, c2 = inverse1 / norm, inverse2 / norm
         _sum_first_panel(h1, h2, c1, c2, powers[0])
         n_panels = _sum_other_panels(h1, h2, c1, c2, loud[:n_loud], powers)
-        if n_panels * _ORDER > weights.shape[1]:
-            wider = np.zeros((len(variances), n_panels * _ORDER))
+        if n_panels * ORDER > weights.shape[1]:
+            wider = np.zeros((len(variances), n_panels * ORDER))
             _copy_rows(weights[None], wider[None])
             weights = wider
         for panel in range(n_panels):
-            for power in range(_ORDER):
-                for node in range(_ORDER):
+            for power in range(ORDER):
+                for node in range(ORDER):
                     share = powers[panel, power] * _POWERS_TO_WEIGHTS[power, node]
-                    weights[pair, panel * _ORDER + node] += share
+                    weights[pair, panel * ORDER + node] += share
     return weights
 
 
@@ -182,12 +187,12 @@ def _sum_other_panels(
         while panel < _LAST_PANEL and w >= _EDGES[panel + 1]:
             panel += 1
         while n_panels <= panel:
-            for power in range(_ORDER):
+            for power in range(ORDER):
                 powers[n_panels, power] = 0.0
             n_panels += 1
         t = 2 * (w - _EDGES[panel]) / (_EDGES[panel + 1] - _EDGES[panel]) - 1
         term = 1.0
-        for power in range(_ORDER if panel < _LAST_PANEL else 2):
+        for power in range(ORDER if panel < _LAST_PANEL else 2):
             powers[panel, power] += term
             term *= t
     return n_panels

@@ -98,7 +98,7 @@ class NetworkDetector(BaseDetector, NetworkEstimator):
             self._set_threshold(self._statistic(noise), self.log_odds_curve_)
 
     def _hold_out(self, is_signal: NDArray[np.bool_]) -> NDArray[np.bool_]:
-        """Choose calibration segments: the same in every fit, so warm starts never train on them."""
+        """Choose calibration segments: always the same, so warm starts never train on them."""
         fraction = check_number(self.calibration_fraction, "calibration_fraction", 0, 1)
         held_out = np.zeros(len(is_signal), dtype=bool)
         for rows in np.flatnonzero(is_signal), np.flatnonzero(~is_signal):
