@@ -25,14 +25,18 @@ from ._coherent_windows import N_MODES, SHAPES, SLOT, SPACINGS, ComplexArray, Sh
 
 IntArray = NDArray[np.int64]
 
-# Louder data are scaled down to this energy (an SNR of 15). A small misfit of the model would
-# otherwise outweigh all evidence for a very loud burst.
-MAX_ENERGY = 120.0
-# Prior odds of a glitch in one slot of one detector: one in two minutes.
-GLITCH_ODDS = 1e-3
+# Louder data are scaled down until the quieter detector has at most the first energy (an SNR of
+# 11). A small misfit of the model would otherwise outweigh all evidence for a very loud burst.
+# The second energy, for both together, keeps likelihood ratios within double precision.
+LOUD_ENERGY, _MAX_ENERGY = 60.0, 600.0
+# Prior odds of a glitch in one slot of one detector. This is more than real detectors have, which
+# in simulation costs few mergers and keeps 99% of glitches from becoming candidates.
+GLITCH_ODDS = 1e-2
 # The odds for a window that something louder, within a second, already explains better.
 MAX_GLITCH_ODDS = 1.0
 _NEIGHBOUR_SLOTS = 8
+# Slanted windows catch up to this share of a glitch's energy for this many slots more.
+_ECHO_SHARE, _ECHO_SLOTS = 1 / 200, 24
 # The share of a slot over which a window stays near its peak energy.
 PEAK_SHARE = 1 / 32
 # Table entries for each unit of energy.
@@ -107,7 +111,7 @@ def mixture_log_ratio(bayes_factors: FloatArray, duty_cycles: FloatArray) -> flo
 @cache
 def loudness_table(n_modes: int, slope: float) -> FloatArray:
     """Tabulate, against energy, the likelihood ratio averaged over loudness."""
-    energy = (np.arange(MAX_ENERGY * _STEPS + 2) + 0.5) / _STEPS
+    energy = (np.arange(_MAX_ENERGY * _STEPS + 2) + 0.5) / _STEPS
     variance = _SNRS[:, None] ** 2 / (2 * n_modes)
     ratios = np.exp(energy * variance / (1 + variance) - n_modes * np.log1p(variance))
     return np.average(ratios, axis=0, weights=_SNRS**-slope)
@@ -135,14 +139,16 @@ def _glitch_odds(peaks: FloatArray) -> FloatArray:
     """
     width = 2 * _NEIGHBOUR_SLOTS + 1
     loudest = ndimage.maximum_filter1d(peaks.max(axis=1, keepdims=True), width)
-    steps = (peaks / np.maximum(1, 2 * loudest / MAX_ENERGY) * _STEPS).astype(np.int64)
+    steps = (peaks / np.maximum(1, loudest / LOUD_ENERGY) * _STEPS).astype(np.int64)
     ratios = np.stack(
         [loudness_table(k, _GLITCH_SLOPE)[steps[:, row]] for row, k in enumerate(N_MODES.tolist())],
         axis=1,
     )
     any_shape = (ratios * _GLITCH_WEIGHTS[:, None]).sum(axis=1, keepdims=True)
     nearby = ndimage.maximum_filter1d(any_shape, width)
-    return np.minimum(GLITCH_ODDS * nearby / ratios, MAX_GLITCH_ODDS)
+    odds = np.minimum(GLITCH_ODDS * nearby / ratios, MAX_GLITCH_ODDS)
+    is_echo = peaks < _ECHO_SHARE * ndimage.maximum_filter1d(loudest, 2 * _ECHO_SLOTS + 1)
+    return np.where(is_echo, MAX_GLITCH_ODDS, odds)
 
 
 @numba.njit(cache=True, nogil=True)
@@ -162,6 +168,18 @@ def _slot_peaks(energy: NDArray[np.float32], margin: int) -> FloatArray:
                 largest[slot] = peak
             peaks[detector, shape] = largest.view(np.float32)
     return peaks
+
+
+@numba.njit(cache=True, nogil=True)
+def _running_max(energy: NDArray[np.float32], margin: int) -> NDArray[np.float32]:
+    bits = energy.view(np.int32)
+    largest = np.zeros_like(bits)
+    inner = largest[margin : len(bits) - margin]
+    for shift in range(2 * margin + 1):
+        shifted = bits[shift:]
+        for index in range(len(inner)):
+            inner[index] = max(inner[index], shifted[index])
+    return largest.view(np.float32)
 
 
 @numba.njit(cache=True, nogil=True)
@@ -186,26 +204,29 @@ def _add_shape(
     """Add one shape's windows to the evidence, in place."""
     index, n_modes, spacing = shape
     n_lags = len(prior) // 2
+    reachable = _running_max(energy[1], n_lags)
     least_energy = np.searchsorted(burst, min_term) / _STEPS
     for pair in range(len(bayes_factor)):
         slot_1, slot_2 = slots[0][pair], slots[1][pair]
         peak_1, peak_2 = peaks[0, slot_1], peaks[1, slot_2]
         if peak_1 + peak_2 < least_energy:
             continue
-        scale = _STEPS * min(1.0, MAX_ENERGY / (peak_1 + peak_2))
+        excess = max(1.0, min(peak_1, peak_2) / LOUD_ENERGY, (peak_1 + peak_2) / _MAX_ENERGY)
+        scale = _STEPS / excess
         rival = (1 + odds[0, slot_1] * glitch[int(peak_1 * scale)]) * (
             1 + odds[1, slot_2] * glitch[int(peak_2 * scale)]
         )
         if burst[int((peak_1 + peak_2) * scale)] < min_term * rival:
             continue
         needed = np.searchsorted(burst, min_term * rival) / scale
-        for offset in range(SLOT, 2 * SLOT):
-            time_1 = slot_1 * SLOT + offset
-            energy_1 = np.float64(energy[0][time_1])
-            if energy_1 + peak_2 < needed:
+        start_1, start_2 = (slot_1 + 1) * SLOT, (slot_2 + 1) * SLOT
+        own, other = energy[0][start_1:], reachable[start_2:]
+        for offset in range(SLOT):
+            if own[offset] + other[offset] < needed:
                 continue
+            time_1, energy_1 = start_1 + offset, np.float64(own[offset])
             for lag in range(-n_lags, n_lags + 1):
-                time_2 = slot_2 * SLOT + offset + lag
+                time_2 = start_2 + offset + lag
                 energy_2 = np.float64(energy[1][time_2])
                 if energy_1 + energy_2 < needed:
                     continue

@@ -173,10 +173,12 @@ def _filter(series: ComplexArray) -> ComplexArray:
     step = n_fft - overlap
     padded = np.pad(series, [(0, 0), (_SAMPLES_BEFORE, 0)])
     modes = np.zeros((2, len(SHAPES), n_times + 2 * SLOT), dtype=np.complex64)
+    scratch = np.empty((len(SHAPES), n_fft), dtype=np.complex64)
     for start in range(0, n_times, step):
         length = min(step, n_times - start)
         for detector, spectrum in enumerate(fft.fft(padded[:, start : start + n_fft], n=n_fft)):
-            piece = fft.ifft(_filters(n_fft) * spectrum, overwrite_x=True)[:, _SAMPLES_BEFORE:]
+            np.multiply(_filters(n_fft), spectrum, out=scratch)
+            piece = fft.ifft(scratch, overwrite_x=True)[:, _SAMPLES_BEFORE:]
             modes[detector, :, SLOT + start : SLOT + start + length] = piece[:, :length]
     return modes
 

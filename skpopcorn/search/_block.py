@@ -21,10 +21,11 @@ from ..likelihood._coherent_windows import (
 from ..simulation._merger_sources import asd_at, spectra_of
 from ..strain import GapWarning, Strain
 from ..strain._timeline import Timeline
+from ._decimate import decimate
 from ._efficiency import FREQUENCIES, Noise, reach, run_trials
 from ._plan import CONTEXT_SECONDS, Block
 from ._significance import slide_scores, to_bins
-from ._triggers import Triggers, exclude_loud_signals, find_triggers, slide_shifts
+from ._triggers import LOUD_STATISTIC, Triggers, exclude_loud_signals, find_triggers, slide_shifts
 
 # Gaussian noise gives a trigger above this statistic about every 40 s.
 LEAST_CANDIDATE = 2.0
@@ -41,6 +42,7 @@ CANDIDATE_COLUMNS = (
 )
 # Beyond this ratio of ranges, the two channels cannot be in the same units.
 _LARGEST_RATIO = 300
+_ECHO_SECONDS, _ECHO_RATIO = 5, 5
 
 
 @dataclass(frozen=True)
@@ -82,7 +84,9 @@ def search_block(block: Block, settings: Settings) -> Outcome:
         with warnings.catch_warnings():
             # The result reports the time lost, once for the whole run.
             warnings.simplefilter("ignore", GapWarning)
-            white = strain if strain.asd else strain.whiten(band=(20, None), verbose=False)
+            white = (
+                strain if strain.asd else decimate(strain).whiten(band=(20, None), verbose=False)
+            )
         series, whole = to_baseband(white.data, white.sample_rate)
         centres = white.gps_start + (np.arange(len(whole)) + 0.5) * SLOT_SECONDS
         slots = np.flatnonzero(whole & (centres >= block.start) & (centres < block.end))
@@ -165,9 +169,15 @@ def _describe(triggers: Triggers, windows: Windows, gps_start: float) -> FloatAr
     snr = np.sqrt(2 * np.maximum(energy - N_MODES[triggers.shape], 0))
     bands = np.array([(shape.low, shape.high) for shape in SHAPES])[triggers.shape]
     gps_time = gps_start + triggers.time / RATE
-    return np.column_stack(
-        [gps_time, triggers.statistic, np.hypot(*snr), *snr, triggers.lag / RATE, bands]
+    network = np.hypot(*snr)
+    rows = np.column_stack(
+        [gps_time, triggers.statistic, network, *snr, triggers.lag / RATE, bands]
     )
+    # Slanted windows still see a very loud burst seconds later, which is no second burst.
+    is_source = (triggers.statistic >= LOUD_STATISTIC) & (
+        np.abs(gps_time[:, None] - gps_time) < _ECHO_SECONDS
+    )
+    return rows[~(is_source & (network > _ECHO_RATIO * network[:, None])).any(axis=1)]
 
 
 def _count(statistic: FloatArray) -> NDArray[Any]:

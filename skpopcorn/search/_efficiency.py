@@ -28,8 +28,8 @@ _FOUND_SLOTS = np.arange(-1, 3)
 _TRIALS_AT_ONCE = 128
 FREQUENCIES = np.arange(8 * RATE) / 8
 
-# The closed-form waveform of Ajith et al., arXiv:0710.2335 (LALSuite's IMRPhenomA). Each row is
-# a quadratic in the symmetric mass ratio: four frequencies, then six terms of the phase.
+# The closed-form waveform of Ajith et al. (2008), which needs no waveform library. Each row is a
+# quadratic in the symmetric mass ratio: four frequencies, then six terms of the phase.
 _FREQUENCY_FITS = np.array(
     [
         [2.9740e-1, 4.4810e-2, 9.5560e-2],
@@ -92,7 +92,7 @@ def merger_spectrum(chirp_mass: float, mass_ratio: float) -> NDArray[np.complex1
     phase = np.polynomial.polynomial.polyval(speed, np.bincount(_PHASE_POWERS + 5, terms))
     slope = terms * _PHASE_POWERS / 3 @ np.cbrt(scale * ringdown) ** _PHASE_POWERS / ringdown
     spectrum = np.zeros(len(FREQUENCIES), dtype=complex)
-    spectrum[band] = amplitude * np.exp(-1j * (phase / speed**5 - slope * f))
+    spectrum[band] = amplitude * np.exp(1j * (phase / speed**5 - slope * f))
     return spectrum
 
 

@@ -1,0 +1,81 @@
+"""Time the command line from files to result, and follow its memory, at two lengths of run.
+
+Usage: python benchmarks/search_speed.py FOLDER [--write-only]
+
+FOLDER gets 1.3 GB of simulated 4096 Hz strain, compressed as GWOSC's is, unless it has them
+already. Needs the gw and dask extras (the latter for psutil).
+"""
+
+import argparse
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import h5py
+import psutil
+
+from skpopcorn import MergerSimulator
+
+FILE_SECONDS, N_FILES, SAMPLE_RATE = 2048, 10, 4096
+
+
+def write_files(folder):
+    """Return a pair of files for each stretch, with a glitch a minute and ten mergers an hour."""
+    folder.mkdir(parents=True, exist_ok=True)
+    pairs = []
+    for index in range(N_FILES):
+        start = 1_300_000_000 + index * FILE_SECONDS
+        pairs.append([folder / f"{d[0]}-{d}_SIM-{start}-{FILE_SECONDS}.hdf5" for d in ("H1", "L1")])
+        if all(path.exists() for path in pairs[-1]):
+            continue
+        sim = MergerSimulator(sample_rate=SAMPLE_RATE, glitch_rate=1 / 60, random_state=index)
+        strain, _ = sim.sample_strain(FILE_SECONDS, rate=10 / 3600, gps_start=start)
+        for path, name, samples in zip(pairs[-1], strain.detectors, strain.data, strict=True):
+            with h5py.File(path, "w") as file:
+                file["meta/Detector"] = name
+                data = file.create_dataset("strain/Strain", data=samples, compression="gzip")
+                data.attrs.update(Xstart=start, Xspacing=1 / SAMPLE_RATE, Npoints=len(samples))
+    return pairs
+
+
+def run(pairs, n_slides, n_jobs):
+    """Return the livetime, the wall time, and the peak memory of all processes together."""
+    command = [sys.executable, "-m", "skpopcorn", "search", "--json", "--quiet"]
+    command += [f"--slides={n_slides}", f"--jobs={n_jobs}", *(p for pair in pairs for p in pair)]
+    with tempfile.TemporaryFile() as output:
+        began, peak = time.perf_counter(), 0
+        process = psutil.Popen(command, stdout=output)
+        while process.poll() is None:
+            with suppress(psutil.NoSuchProcess):
+                family = [process, *process.children(recursive=True)]
+                peak = max(peak, sum(member.memory_info().rss for member in family))
+            time.sleep(0.05)
+        seconds = time.perf_counter() - began
+        if process.returncode:
+            raise subprocess.CalledProcessError(process.returncode, command)
+        output.seek(0)
+        return json.load(output)["livetime"], seconds, peak
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--write-only", action="store_true")
+    arguments = parser.parse_args()
+    pairs = write_files(arguments.folder)
+    if arguments.write_only:
+        return
+    run(pairs[:1], 1, 2)  # Compiles the kernels, if this is their first use.
+    print("| data (s) | slides | jobs | wall (s) | times real time | peak memory (MB) |")
+    for n_files, n_slides, n_jobs in [(1, 20, 2), (10, 20, 2), (10, 20, 1), (10, 100, 2)]:
+        livetime, seconds, peak = run(pairs[:n_files], n_slides, n_jobs)
+        cells = (livetime, n_slides, n_jobs, round(seconds, 1), livetime // seconds, peak // 1e6)
+        print("| " + " | ".join(f"{cell:,g}" for cell in cells) + " |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
