@@ -8,6 +8,7 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 
 from skpopcorn import DF03Detector, GlitchVeto, Strain, Whitener, load
+from skpopcorn.metrics import make_rho90_scorer
 from skpopcorn.simulation import inject
 
 from ..sklearn_checks import Lifted, run_common_checks
@@ -93,3 +94,14 @@ def test_bad_input_names_the_cause():
         X[3, 1, 100:600] = value
         with pytest.raises(ValueError, match=message):
             Whitener(1024).fit_transform(X)
+
+
+def test_the_rho90_scorer_injects_after_whitening_and_before_the_veto():
+    X = Strain(colour(white_noise(800)), 1024).segments(2048)
+    labels = np.zeros(len(X), dtype=int)
+    scorer = make_rho90_scorer(duty_cycle=0.01)
+    white = Whitener(1024).fit_transform(X)
+    pipeline = make_pipeline(Whitener(1024), GlitchVeto(), DF03Detector()).fit(X)
+    expected = scorer(DF03Detector().fit(white), white, labels)
+    assert scorer(pipeline, X, labels) == pytest.approx(expected, rel=0.05)
+    assert -2.5 < expected < -0.5
