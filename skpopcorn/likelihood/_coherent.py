@@ -7,8 +7,8 @@ In a window of k modes, a Gaussian burst of variance g a mode has the likelihood
 against noise. E_1 and E_2 are the detectors' energies, C is their cross product at some delay,
 (a, b) are the amplitudes, with a^2 + b^2 = 1, and phi is the relative phase. This is averaged
 over loudness, delay, amplitudes, phase, shape and time in the slot. Each term is divided by the
-odds of its rival, noise or a glitch in either detector: (1 + odds_1 G_1) (1 + odds_2 G_2),
-where G is the same likelihood ratio for one detector alone.
+odds of its rival, noise or a glitch in either detector or in both: 1 + G_1 + G_2 + G_1 G_2,
+where G is the same likelihood ratio for one detector alone, times the prior odds of a glitch.
 """
 
 from functools import cache
@@ -29,9 +29,10 @@ IntArray = NDArray[np.int64]
 # 11). A small misfit of the model would otherwise outweigh all evidence for a very loud burst.
 # The second energy, for both together, keeps likelihood ratios within double precision.
 LOUD_ENERGY, _MAX_ENERGY = 60.0, 600.0
-# Prior odds of a glitch in one slot of one detector. This is more than real detectors have, which
-# in simulation costs few mergers and keeps 99% of glitches from becoming candidates.
-GLITCH_ODDS = 1e-2
+# Prior odds of a glitch in a slot: for one detector alone, then for each of two at once. The
+# second, one in two minutes, is LIGO's. The first is raised, which in simulation costs few
+# mergers and keeps 99% of glitches from becoming candidates.
+GLITCH_ODDS = (1e-2, 1e-3)
 # The odds for a window that something louder, within a second, already explains better.
 MAX_GLITCH_ODDS = 1.0
 _NEIGHBOUR_SLOTS = 8
@@ -77,8 +78,8 @@ def weigh_slots(
     A window is left out if even its best amplitudes and phase, times its shape's weight, give
     less than ``min_term``. The detectors' own energies show that for nearly all windows.
     """
-    priors = np.array([sky_prior(detectors, sensitivity_ratio, _pitch(s)) for s in SHAPES])
-    peaks = _slot_peaks(windows.energy, priors.shape[1] // 2)
+    priors = [sky_prior(detectors, sensitivity_ratio, _pitch(shape)) for shape in SHAPES]
+    peaks = _slot_peaks(windows.energy, len(priors[0]) // 2)
     evidence = Evidence(np.zeros(len(first)), *np.zeros((3, len(first)), dtype=np.int64))
     odds, largest = _glitch_odds(peaks), np.zeros(len(first))
     for index, shape in enumerate(SHAPES):
@@ -87,7 +88,7 @@ def weigh_slots(
                 (windows.modes[0, index], windows.modes[1, index]),
                 (windows.energy[0, index], windows.energy[1, index]),
                 peaks[:, index].copy(),
-                odds[:, index] * PEAK_SHARE,
+                odds[:, :, index] * PEAK_SHARE,
                 (first, second),
                 (index, N_MODES[index], SPACINGS[index]),
                 _BURST_WEIGHTS[index] * loudness_table(shape.n_modes, _BURST_SLOPE),
@@ -117,6 +118,7 @@ def loudness_table(n_modes: int, slope: float) -> FloatArray:
     return np.average(ratios, axis=0, weights=_SNRS**-slope)
 
 
+@cache
 def _pitch(shape: Shape) -> float:
     """Return the typical frequency of a merger in a shape's band, coarsely, to share priors."""
     return 20.0 * round(np.sqrt(shape.low * shape.high) * 1.15 / 20)
@@ -133,7 +135,7 @@ def _projections() -> FloatArray:
 
 
 def _glitch_odds(peaks: FloatArray) -> FloatArray:
-    """Return, for each detector, shape and slot, the odds that its energy is a glitch's.
+    """Return, for each of GLITCH_ODDS, detector, shape and slot, the odds that the energy is a glitch's.
 
     They are high where other shapes, or slots nearby, suit the detector's data far better.
     """
@@ -146,7 +148,7 @@ def _glitch_odds(peaks: FloatArray) -> FloatArray:
     )
     any_shape = (ratios * _GLITCH_WEIGHTS[:, None]).sum(axis=1, keepdims=True)
     nearby = ndimage.maximum_filter1d(any_shape, width)
-    odds = np.minimum(GLITCH_ODDS * nearby / ratios, MAX_GLITCH_ODDS)
+    odds = np.minimum(np.multiply.outer(GLITCH_ODDS, nearby / ratios), MAX_GLITCH_ODDS)
     is_echo = peaks < _ECHO_SHARE * ndimage.maximum_filter1d(loudest, 2 * _ECHO_SLOTS + 1)
     return np.where(is_echo, MAX_GLITCH_ODDS, odds)
 
@@ -213,9 +215,9 @@ def _add_shape(
             continue
         excess = max(1.0, min(peak_1, peak_2) / LOUD_ENERGY, (peak_1 + peak_2) / _MAX_ENERGY)
         scale = _STEPS / excess
-        rival = (1 + odds[0, slot_1] * glitch[int(peak_1 * scale)]) * (
-            1 + odds[1, slot_2] * glitch[int(peak_2 * scale)]
-        )
+        glitch_1, glitch_2 = glitch[int(peak_1 * scale)], glitch[int(peak_2 * scale)]
+        rival = 1 + odds[0, 0, slot_1] * glitch_1 + odds[0, 1, slot_2] * glitch_2
+        rival += odds[1, 0, slot_1] * glitch_1 * odds[1, 1, slot_2] * glitch_2
         if burst[int((peak_1 + peak_2) * scale)] < min_term * rival:
             continue
         needed = np.searchsorted(burst, min_term * rival) / scale

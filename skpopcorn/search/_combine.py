@@ -46,6 +46,10 @@ def combine(plan: Plan, outcomes: Iterable[Outcome], settings: dict[str, Any]) -
 
     candidates = _rank(np.concatenate(found), background, inclusive)
     noise = -np.diff(background.above()[to_bins(CLASS_EDGES)], append=0)
+    observed = count_classes(candidates["statistic"])
+    # Trials are added far from each other, but a real burst is lost beside a louder candidate.
+    n_louder = np.cumsum(observed[::-1])[::-1] - observed / 2
+    unshadowed = np.exp(-2 * CLUSTER_SLOTS * SLOT_SECONDS * n_louder / livetime)
     return SearchResult(
         candidates=candidates,
         p_value=runs.p_value(),
@@ -55,10 +59,10 @@ def combine(plan: Plan, outcomes: Iterable[Outcome], settings: dict[str, Any]) -
         counts=make_table(
             {
                 "statistic": CLASS_EDGES,
-                "observed": count_classes(candidates["statistic"]),
+                "observed": observed,
                 # Half a slid trigger, so that an empty class does not rule noise out.
                 "noise": noise + 0.5 * livetime / background.livetime,
-                "exposure": exposure,
+                "exposure": exposure * unshadowed,
             }
         ),
         exposure_error=float(np.hypot(MODEL_ERROR, np.sqrt(variance) / (exposure.sum() or 1))),

@@ -1,0 +1,155 @@
+import itertools
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy import stats
+
+from skpopcorn.likelihood import _coherent
+from skpopcorn.likelihood._coherent import loudness_table, mixture_log_ratio, weigh_slots
+from skpopcorn.likelihood._coherent_sky import (
+    MIXING_ANGLES,
+    PHASES,
+    antenna_patterns,
+    draw_sources,
+    max_delay,
+    sky_prior,
+)
+from skpopcorn.likelihood._coherent_windows import (
+    N_MODES,
+    RATE,
+    SHAPES,
+    SLOT,
+    measure_windows,
+    to_baseband,
+)
+
+HL = ("H1", "L1")
+
+
+def noise(seconds, rate=1024, seed=0):
+    return np.random.default_rng(seed).normal(size=(2, round(seconds * rate)))
+
+
+def burst(n_times, rate, at, snr):
+    time = np.arange(n_times) / rate - at
+    shape = np.exp(-((time / 0.015) ** 2)) * np.cos(2 * np.pi * 80 * time)
+    return snr * shape / np.linalg.norm(shape)
+
+
+def weigh(data, rate=1024, min_term=20.0):
+    series, whole = to_baseband(data, rate)
+    windows, slots = measure_windows(series, whole), np.arange(len(whole))
+    return windows, weigh_slots(windows, slots, slots, HL, (1.0, 1.0), min_term)
+
+
+def test_window_energies_in_noise_are_gamma_distributed():
+    energy = measure_windows(*to_baseband(noise(100), 1024)).energy[:, :, 4 * RATE : -RATE]
+    assert_allclose(energy.mean(axis=(0, 2)), N_MODES, rtol=0.02)
+    assert_allclose(energy.var(axis=(0, 2)), N_MODES, rtol=0.1)
+    tails = (energy > stats.gamma.isf(0.01, N_MODES)[:, None]).mean(axis=(0, 2))
+    assert_allclose(tails, 0.01, rtol=0.3)
+
+
+def test_the_noise_level_follows_a_drift():
+    data = noise(120) * np.linspace(1, 2, 120 * 1024)
+    energy = measure_windows(*to_baseband(data, 1024)).energy / N_MODES[:, None]
+    assert energy[:, :, 20 * RATE : 40 * RATE].mean() == pytest.approx(1, abs=0.05)
+    assert energy[:, :, 80 * RATE : 100 * RATE].mean() == pytest.approx(1, abs=0.05)
+
+
+@pytest.mark.parametrize("rate", [700, 1000, 1024, 4096, 1234.5])
+def test_a_burst_keeps_its_time_and_delay_at_any_rate(rate):
+    data = noise(40, rate)
+    data += [burst(data.shape[1], rate, 27.3, 15), -burst(data.shape[1], rate, 27.306, 15)]
+    _, evidence = weigh(data, rate)
+    slot = evidence.bayes_factor.argmax()
+    assert evidence.time[slot] / RATE == pytest.approx(27.3, abs=0.03)
+    assert evidence.lag[slot] / RATE == pytest.approx(0.006, abs=0.002)
+
+
+def test_slots_with_a_gap_or_past_the_end_are_not_whole():
+    data = noise(1.06)
+    data[1, 300] = np.nan
+    series, whole = to_baseband(data, 1024)
+    assert whole.tolist() == [True, True, False, True, True, True, True, True, False]
+    assert np.isfinite(series).all()
+
+
+@pytest.mark.parametrize("n_modes", [1, 4])
+def test_the_loudness_table_is_a_ratio_of_gamma_densities(n_modes):
+    snrs = np.geomspace(5, 40, 22)
+    for step in (10, 300, 2000):
+        energy = (step + 0.5) / 32
+        signal = stats.gamma.pdf(energy, n_modes, scale=1 + snrs**2 / (2 * n_modes))
+        expected = np.average(signal, weights=snrs**-3.0) / stats.gamma.pdf(energy, n_modes)
+        assert loudness_table(n_modes, 3.0)[step] == pytest.approx(expected, rel=1e-9)
+
+
+def test_the_pruned_sum_matches_a_plain_sum_over_every_window(monkeypatch):
+    monkeypatch.setattr(_coherent, "GLITCH_ODDS", (0.0, 0.0))
+    data = noise(2) + np.array([burst(2048, 1024, 1.06, 5.5), -burst(2048, 1024, 1.064, 5.5)])
+    windows, evidence = weigh(data, min_term=np.exp(5.5))
+    times, total = 9 * SLOT + np.arange(SLOT), 0.0
+    first, second = (
+        np.cos(MIXING_ANGLES)[:, None],
+        np.outer(np.sin(MIXING_ANGLES), np.exp(-1j * PHASES)),
+    )
+    for row, shape in enumerate(SHAPES):
+        steps = np.arange(shape.n_modes) * shape.spacing - (shape.n_modes - 1) * shape.spacing // 2
+        prior = sky_prior(HL, (1.0, 1.0), _coherent._pitch(shape))
+        for lag in range(-5, 6):
+            z1 = windows.modes[0, row, times[:, None] + steps][..., None, None]
+            z2 = windows.modes[1, row, times[:, None] + steps + lag][..., None, None]
+            energy = (np.abs(first * z1 + second * z2) ** 2).sum(axis=1)
+            ratio = loudness_table(shape.n_modes, 3.0)[(energy * 32).astype(int)]
+            total += shape.burst_weight * (ratio * prior[lag + 5]).sum() / SLOT
+    total /= sum(shape.burst_weight for shape in SHAPES)
+    assert np.log(total) > 8
+    assert np.log(evidence.bayes_factor[8]) == pytest.approx(np.log(total), abs=0.01)
+
+
+@pytest.mark.parametrize("snr", [12, 50, 1e3, 1e5])
+def test_a_common_burst_stands_out_and_a_glitch_does_not_however_loud(snr):
+    data, shape = noise(16), burst(16 * 1024, 1024, 9.06, snr)
+    assert np.log(weigh(data + np.array([shape, -shape]))[1].bayes_factor[72]) > 9
+    assert weigh(data + np.array([shape, 0 * shape]))[1].bayes_factor[70:96].max() < np.exp(2)
+
+
+def test_a_delay_beyond_the_light_travel_time_is_no_burst():
+    data = noise(8) + np.array([burst(8192, 1024, 4.03, 12), -burst(8192, 1024, 4.11, 12)])
+    assert weigh(data)[1].bayes_factor.max() < np.exp(4)
+
+
+@given(st.lists(st.floats(0, 1e6), min_size=1, max_size=8), st.floats(1e-4, 0.99))
+def test_the_mixture_is_the_product_over_slots(factors, duty_cycle):
+    expected = np.log(np.prod([1 - duty_cycle + duty_cycle * factor for factor in factors]))
+    actual = mixture_log_ratio(np.array(factors), np.full(3, duty_cycle))
+    assert actual == pytest.approx(expected, abs=1e-9)
+
+
+@pytest.mark.parametrize("pair", [*itertools.combinations(["H1", "L1", "V1", "K1"], 2)])
+def test_the_geometry_is_lalsuites(pair):
+    lal = pytest.importorskip("lal")
+    sites = [lal.cached_detector_by_prefix[name] for name in pair]
+    assert max_delay(pair) == pytest.approx(lal.LightTravelTime(*sites) * 1e-9, abs=1e-8)
+    angles = np.random.default_rng(0).uniform(-1.5, 1.5, (3, 20)) * [[2], [1], [2]]
+    for name, site in zip(pair, sites, strict=True):
+        expected = [complex(*lal.ComputeDetAMResponse(site.response, *a, 0)) for a in angles.T]
+        assert_allclose(antenna_patterns(name, *angles), expected, atol=0.01)
+
+
+def test_the_sky_average_is_the_published_overlap_reduction_function():
+    (first, second), delay = draw_sources(HL, 200_000, np.random.default_rng(0))
+    turns = np.exp(-2j * np.pi * np.outer([0, 25, 50, 100], delay))
+    overlap = (first.conj() * second * turns).real.mean(axis=1) / np.mean(np.abs(first) ** 2)
+    assert_allclose(overlap, [-0.8908, -0.660, -0.2005, 0.0698], atol=0.01)
+
+
+def test_the_prior_knows_that_the_ligo_sites_are_anti_aligned_and_which_is_better():
+    prior = sky_prior(HL, (3.0, 3.0), 40.0)
+    assert prior.sum() == pytest.approx(1)
+    assert PHASES[prior.sum(axis=(0, 1)).argmax()] == pytest.approx(np.pi)
+    assert MIXING_ANGLES[prior.sum(axis=(0, 2)).argmax()] == pytest.approx(np.arctan(3), abs=0.16)
