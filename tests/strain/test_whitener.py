@@ -98,7 +98,7 @@ def test_bad_input_names_the_cause():
 
 def test_the_rho90_scorer_injects_after_whitening_and_before_the_veto():
     X = Strain(colour(white_noise(800)), 1024).segments(2048)
-    labels = np.zeros(len(X), dtype=int)
+    labels = np.arange(len(X)) == 0  # the scorer uses the rest, as noise
     scorer = make_rho90_scorer(duty_cycle=0.01)
     white = Whitener(1024).fit_transform(X)
     pipeline = make_pipeline(Whitener(1024), GlitchVeto(), DF03Detector()).fit(X)
