@@ -1,4 +1,4 @@
-"""Search real LIGO stretches as they are, with L1 shifted, and with their mergers cut out.
+"""Search real LIGO stretches as they are, with mergers cut out, glitches added or L1 shifted.
 
 Usage: python benchmarks/search_real.py DATA, where DATA holds gwosc/ and stretches/.
 """
@@ -38,6 +38,31 @@ def report_uniformity(name, p_values):
     )
 
 
+def with_glitch(white, snr, rng):
+    """Return whitened strain with a sine-Gaussian in one detector, and its time."""
+    copy = white.crop()
+    time = rng.choice(white.times[np.isfinite(white.data).all(axis=0)])
+    turns = 2 * np.pi * np.exp(rng.uniform(np.log(30), np.log(250))) * (white.times - time)
+    shape = np.exp(-((turns / rng.uniform(2, 12)) ** 2)) * np.cos(turns + 2 * np.pi * rng.random())
+    copy.data[rng.integers(2)] += snr * shape / np.linalg.norm(shape)
+    return copy, time
+
+
+def report_added_glitches(strains):
+    rng, whites = np.random.default_rng(300), [strain.whiten() for strain in strains]
+    print("| SNR of an added glitch | trials | loudest candidate | highest statistic |")
+    for low, high in ((0, 0), (6, 10), (10, 30), (30, 1000)):
+        n_loudest, highest = 0, -np.inf
+        for white in whites * 8:
+            snr = low * (high / low) ** rng.random() if low else 0
+            glitchy, time = with_glitch(white, snr, rng)
+            found = search_strain(glitchy, n_slides=1, n_injections=1).candidates
+            near = np.abs(found["gps_time"] - time) < 0.5
+            n_loudest += near[:1].sum()
+            highest = found["statistic"][near].max(initial=highest)
+        print(f"| {low} to {high} | {8 * len(whites)} | {n_loudest} | {highest:.1f} |")
+
+
 def main(folder):
     print(search_strain(folder / "gwosc" / "*1126259446*.hdf5").summary(1), end="\n\n")
     with (folder / "stretches" / "index.csv").open() as file:
@@ -68,6 +93,8 @@ def main(folder):
         if peaks.max() > GLITCH_SIGMA:
             distance = result.candidates["gps_time"][0] - white.times[peaks.argmax()]
             print(f"  {row['file']}: {peaks.max():.0f} sigma glitch, {distance:+.1f} s to loudest")
+
+    report_added_glitches(cut)
 
     runs = [[shifted(strain, seconds) for strain in strains] for seconds in SHIFTS]
     report_uniformity("L1 shifted, each stretch", [search(s).p_value for run in runs for s in run])

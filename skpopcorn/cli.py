@@ -82,7 +82,8 @@ def _parse(argv: list[str]) -> argparse.Namespace:
     add("--json", action="store_true", help="print the whole result as JSON, not the summary")
     add("-j", "--jobs", type=int, metavar="N", help="processes; -1 for all cores (default: 1)")
     add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster with this scheduler")
-    add("-q", "--quiet", action="store_true", help="show no progress")
+    add("-v", "--verbose", action="store_true", default=None, help="show progress, even in a log")
+    add("-q", "--quiet", action="store_false", default=None, dest="verbose", help="show none")
     add("--traceback", action="store_true", help="show where an error arose")
 
     # Options that are not given are left out, so that search_strain's defaults apply.
@@ -110,7 +111,7 @@ def _parse(argv: list[str]) -> argparse.Namespace:
 
 
 def _search(arguments: argparse.Namespace) -> None:
-    own = ("files", "output", "overwrite", "json", "jobs", "scheduler", "quiet", "traceback")
+    own = ("files", "output", "overwrite", "json", "jobs", "scheduler", "traceback")
     options = {name: value for name, value in vars(arguments).items() if name not in own}
     folder = None if arguments.output is None else Path(arguments.output).expanduser()
     if folder is not None:
@@ -124,7 +125,6 @@ def _search(arguments: argparse.Namespace) -> None:
             arguments.files,
             n_jobs=arguments.jobs,
             checkpoint=None if folder is None else folder / _BLOCKS,
-            verbose=False if arguments.quiet else None,
             **options,
         )
     if folder is not None:

@@ -99,6 +99,13 @@ def test_a_scheduler_runs_the_blocks(command, capsys):
     assert on_cluster == capsys.readouterr().out
 
 
+def test_progress_goes_to_standard_error(command, capsys):
+    assert main([*command, "--verbose", "--json"]) == 0
+    out, err = capsys.readouterr()
+    assert "Searching" in err
+    assert json.loads(out)["livetime"] == 22
+
+
 def test_version(capsys):
     assert main(["--version"]) == 0
     assert __version__ in capsys.readouterr().out

@@ -135,7 +135,7 @@ def _projections() -> FloatArray:
 
 
 def _glitch_odds(peaks: FloatArray) -> FloatArray:
-    """Return, for each of GLITCH_ODDS, detector, shape and slot, the odds that the energy is a glitch's.
+    """Return the odds of a glitch, with shape (len(GLITCH_ODDS), 2, n_shapes, n_slots).
 
     They are high where other shapes, or slots nearby, suit the detector's data far better.
     """

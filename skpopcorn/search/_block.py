@@ -6,14 +6,18 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import signal
 
 from .._validation import FloatArray, make_rng
+from ..likelihood._coherent import IntArray
 from ..likelihood._coherent_windows import (
     N_MODES,
     RATE,
     SHAPES,
     SLOT,
     SLOT_SECONDS,
+    BoolArray,
+    ComplexArray,
     Windows,
     measure_windows,
     to_baseband,
@@ -99,6 +103,8 @@ def search_block(block: Block, settings: Settings) -> Outcome:
         return Outcome(unreadable=unreadable, problem=str(error))
 
     asd, ratio = _sensitivity(white)
+    if strain.asd:
+        asd[:, ~_kept_band(series, slots)] = np.inf
     windows = measure_windows(series, whole)
     shifts = slide_shifts(len(slots), settings.n_slides)
     triggers = find_triggers(windows, slots, shifts, settings.detectors, ratio)
@@ -158,6 +164,15 @@ def _sensitivity(white: Strain) -> tuple[FloatArray, tuple[float, float]]:
     # Coarse steps let blocks share their sky priors.
     ratio = 2 ** (round(4 * np.log2(ratio)) / 4)
     return asd / asd.min(), (ratio / spread, ratio * spread)
+
+
+def _kept_band(series: ComplexArray, slots: IntArray) -> BoolArray:
+    """Return which FREQUENCIES the caller's own whitening kept; SNRs count only those."""
+    frames = series.reshape(2, -1, SLOT)[:, slots]
+    frequencies, power = signal.periodogram(frames, RATE, "hann", return_onesided=False)
+    power = np.median(power, axis=1)
+    level = (power / power.max(axis=1, keepdims=True)).min(axis=0)
+    return np.interp(FREQUENCIES, frequencies, level, period=RATE) > 0.3
 
 
 def _describe(triggers: Triggers, windows: Windows, gps_start: float) -> FloatArray:

@@ -9,7 +9,7 @@ from .._validation import FloatArray
 CLASS_EDGES = np.array([4.0, 5.5, 7.0, 9.0, 12.0])
 # The relative error in the efficiency from waveforms, spins and the estimated spectrum.
 MODEL_ERROR = 0.12
-_N_POINTS, _N_SCALES = 4001, 33
+_N_POINTS, _N_SCALES = 1001, 65
 
 
 def count_classes(statistic: FloatArray, weights: FloatArray | None = None) -> FloatArray:
@@ -30,9 +30,15 @@ def rate_interval(
         return 0.0, np.inf
     scales = np.exp(error * special.ndtri((np.arange(_N_SCALES) + 0.5) / _N_SCALES))
     most = observed.sum() + 8 * np.sqrt(observed.sum()) + 15
-    rates = np.linspace(0, most / exposure.sum() / scales[0], _N_POINTS)
-    means = noise + np.multiply.outer(np.outer(rates, scales), exposure)
-    log_posterior = special.logsumexp((special.xlogy(observed, means) - means).sum(axis=2), axis=1)
+    ends = np.array([0, most / exposure.sum() / scales[0]])
+    # A long run's counts are mostly noise, so its posterior fills little of the first grid.
+    for _ in range(3):
+        rates = np.linspace(ends[0], ends[1], _N_POINTS)
+        means = noise + np.multiply.outer(np.outer(rates, scales), exposure)
+        log_terms = (special.xlogy(observed, means) - means).sum(axis=2)
+        log_posterior = special.logsumexp(log_terms, axis=1)
+        likely = np.flatnonzero(log_posterior > log_posterior.max() - 15)
+        ends = rates[np.clip([likely[0] - 1, likely[-1] + 1], 0, _N_POINTS - 1)]
     mass = np.exp(log_posterior - log_posterior.max())
     order = np.argsort(-mass, kind="stable")
     mass[0] /= 2

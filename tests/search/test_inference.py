@@ -24,6 +24,12 @@ def test_clear_bursts_give_the_shortest_gamma_interval():
     assert stats.gamma.pdf(low, 8) == pytest.approx(stats.gamma.pdf(high, 8), rel=0.02)
 
 
+def test_a_few_bursts_are_resolved_among_a_years_noise_triggers():
+    observed, noise = np.array([1e7, 7]), np.array([1e7, 1e-9])
+    expected = interval(7, 1e-9, 1.0)
+    assert rate_interval(observed, noise, np.ones(2), 0, 0.9) == pytest.approx(expected, rel=0.02)
+
+
 def test_a_search_that_finds_no_trial_sets_no_limit():
     assert interval(0, 1.0, 0.0) == (0, np.inf)
 

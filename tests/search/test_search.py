@@ -4,6 +4,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import kstest
 
 from skpopcorn import MergerSimulator, Strain, search_strain
+from skpopcorn.search import _block
 from skpopcorn.search._decimate import decimate
 from skpopcorn.strain import GapWarning
 
@@ -91,6 +92,14 @@ def test_the_units_rate_and_order_of_channels_do_not_matter():
     results = [search_strain(each, detectors=("H1", "L1"), **QUICK) for each in variants]
     assert_allclose([loud_times(result) for result in results], 20, atol=0.03)
     assert np.ptp([result.candidates["statistic"][0] for result in results]) < 1.5
+
+
+def test_trial_mergers_stay_within_the_band_that_the_caller_kept(monkeypatch):
+    seen = []
+    monkeypatch.setattr(_block, "run_trials", lambda noise, *_: seen.append(noise) or ([5], [1]))
+    search_strain(make_strain(32).whiten(band=(60, 250)), **QUICK)
+    kept = _block.FREQUENCIES[np.isfinite(seen[0].asd).all(axis=0)]
+    assert_allclose([kept.min(), kept.max()], [60, 250], atol=4)
 
 
 def test_files_in_any_order_give_what_their_strain_gives(tmp_path):
