@@ -32,6 +32,13 @@ QUICK = {"max_epochs": 1, "batch_size": 64, "random_state": 0}
 OWN_THRESHOLD = "predict follows the false-alarm probability, not the argmax of predict_proba"
 TWO_OUTPUTS = "it always predicts two physical quantities, whatever y it is shown"
 
+ASSUME_OTHER_OUTPUTS = (
+    "check_fit_score_takes_y",
+    "check_pipeline_consistency",
+    "check_regressor_multioutput",
+    "check_regressors_train",
+)
+
 
 class LiftedCrossCorrelation(Lifted, CrossCorrelationDetector):
     pass
@@ -72,7 +79,7 @@ class LiftedClassifier(Lifted, DutyCycleClassifier):
         (LiftedCrossCorrelation(false_alarm_probability=None), {}),
         (LiftedDF03(false_alarm_probability=None), {}),
         (LiftedBayesian(0.5, (1, 100), false_alarm_probability=None), {}),
-        (LiftedPosterior((0.5, 1), (20, 60)), {}),
+        (LiftedPosterior((0.5, 1), (20, 60)), dict.fromkeys(ASSUME_OTHER_OUTPUTS, TWO_OUTPUTS)),
         (LiftedResNet(false_alarm_probability=None, **QUICK), {}),
         (LiftedCNN(false_alarm_probability=None, **QUICK), {}),
         (LiftedRegressor(**QUICK), {}),

@@ -10,7 +10,7 @@ from sklearn.utils import Tags
 
 from .._base import SegmentEstimator
 from .._progress import progress_bar
-from .._validation import FloatArray, check_values
+from .._validation import FloatArray, check_targets, check_values
 from ..likelihood._integration import Integrator, Marginal
 from ..likelihood._lattice import Lattice
 from ..likelihood._marginal import MIN_TIMES, marginal_likelihood
@@ -63,8 +63,8 @@ class DutyCyclePosterior(RegressorMixin, SegmentEstimator):
         ----------
         X : array-like of shape (n_segments, 2, n_times), default=None
             If given, it is checked and fixes the segment length.
-        y : ignored
-            Present for pipelines.
+        y : array-like of shape (n_segments, 2), default=None
+            Only checked; present for pipelines.
 
         Returns
         -------
@@ -75,7 +75,10 @@ class DutyCyclePosterior(RegressorMixin, SegmentEstimator):
         with self._unchanged_on_error():
             vars(self).pop("n_times_", None)
             if X is not None:
-                check_values(self._validate_segments(X, reset=True))
+                segments = self._validate_segments(X, reset=True)
+                check_values(segments)
+                if y is not None:
+                    check_targets(y, len(segments))
         return self
 
     def predict(self, X: ArrayLike) -> FloatArray:

@@ -135,11 +135,8 @@ class NetworkEstimator(SegmentEstimator, metaclass=ABCMeta):
         is_warm = self._is_warm()
         trainer = self._make_trainer(n_outputs, X, targets)
         seed, simulator = trainer.seed, self.simulator
-        if isinstance(simulator, PopcornSimulator) and (self.head, self.recipe, is_warm) == (
-            "pooled",
-            "fast",
-            False,
-        ):
+        allows_stages = self.head == "pooled" and self.recipe == "fast" and not is_warm
+        if allows_stages and isinstance(simulator, PopcornSimulator):
             train_in_two_stages(
                 trainer,
                 simulator,
@@ -191,10 +188,9 @@ class NetworkEstimator(SegmentEstimator, metaclass=ABCMeta):
             restore_net(net, start)
             seed = resolve_seed(make_rng(seed, "warm start", len(start["history"])))
         else:
-            rng = make_rng(seed, "weights")
-            initialise(net.module_, rng)
+            initialise(net.module_, make_rng(seed, "weights"))
             if self.recipe == "fast":
-                start_samplewise(net.module_, rng)
+                start_samplewise(net.module_, make_rng(seed, "stem"))
         checkpoint = None
         if self.checkpoint is not None:
             checkpoint = Checkpoint(self.checkpoint, self._settings(X, targets, start))

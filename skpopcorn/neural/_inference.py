@@ -1,7 +1,6 @@
-"""Run a trained network: normalisation, and a fast path for the CPU."""
+"""Normalise segments, and run a trained network on them."""
 
 import copy
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from torch import Tensor, nn
 
 from .._validation import FloatArray, iter_batches
 from ._device import exact_arithmetic, prediction_batch_size
+from ._folded import FoldedResNet
 from ._modules import Network, PooledHead, ResidualBlock
 
 
@@ -41,11 +41,11 @@ class Predictor:
     def __init__(self, network: Network, device: torch.device, *, orient: bool) -> None:
         self._network = network.to(device).eval()
         self._device, self._orient = device, orient
-        self._trunk: Callable[[Tensor], Tensor] = network.trunk
+        self._folded = None
         self._head: nn.Module = network.head
         self._head_format = device, torch.float32
         if device.type == "cpu" and isinstance(network.trunk[2], ResidualBlock):
-            self._trunk = _FoldedResNet(network.trunk)
+            self._folded = FoldedResNet(network.trunk)
         if isinstance(network.head, PooledHead):
             # It is tiny, and in float64 a score does not depend on the rest of its batch.
             self._head = copy.deepcopy(network.head).cpu().double()
@@ -55,56 +55,22 @@ class Predictor:
     def features(self, batch: NDArray[Any]) -> Tensor:
         """Return the head's input for a batch with checked values."""
         x = normalise(batch, orient=self._orient).to(self._device)
+        network = self._network
+        if self._folded is not None:
+            window = None if isinstance(network.head, PooledHead) else network.architecture.average
+            return torch.from_numpy(self._folded.features(x.numpy(), window))
         # One segment at a time keeps a CPU's activations in cache.
         parts = x.split(1) if self._device.type == "cpu" else [x]
         with exact_arithmetic(self._device):
-            return torch.cat([self._network.head.reduce(self._trunk(part)) for part in parts])
+            return torch.cat([network.head.reduce(network.maps(part)) for part in parts])
 
     @torch.no_grad()
-    def outputs(self, X: NDArray[Any], verbose: bool | int | None = None) -> FloatArray:
+    def outputs(self, X: NDArray[Any]) -> FloatArray:
         """Return the network's (n_segments, n_outputs) outputs."""
         device, dtype = self._head_format
         batch_size = prediction_batch_size(self._device, X.shape[2])
         outputs = [
             self._head(self.features(batch).to(device).to(dtype)).cpu().numpy().astype(np.float64)
-            for _, batch in iter_batches(X, batch_size=batch_size, scale_free=True, verbose=verbose)
+            for _, batch in iter_batches(X, batch_size=batch_size)
         ]
         return np.concatenate(outputs)
-
-
-class _FoldedResNet:
-    """The ResNet's trunk for one segment, as matrix products with batch norm folded in.
-
-    Time is the first axis, so a stride or a window is a view and nothing is reordered.
-    """
-
-    @torch.no_grad()
-    def __init__(self, trunk: nn.Sequential) -> None:
-        self._stem = _as_matrix(trunk[0])
-        self._blocks = [_fold(block) for block in trunk if isinstance(block, ResidualBlock)]
-
-    def __call__(self, x: Tensor) -> Tensor:
-        weight, bias = self._stem
-        windows = x[0].T.contiguous().view(-1).unfold(0, len(weight), 2)
-        h = torch.addmm(bias, windows.contiguous(), weight).relu_()
-        for reduce, reduce_bias, conv, conv_bias, expand, shortcut, bias in self._blocks:
-            padded = torch.zeros(2 * ((len(h) + 1) // 2) + 2, 16)
-            torch.addmm(reduce_bias, h, reduce, out=padded[2 : 2 + len(h)]).relu_()
-            pairs = padded.view(-1, 32)
-            main = torch.addmm(conv_bias, pairs[:-1], conv[:32]).addmm_(pairs[1:], conv[32:])
-            h = torch.addmm(bias, h[::2], shortcut).addmm_(main.relu_(), expand).relu_()
-        return h.T[None]
-
-
-def _as_matrix(conv: Any) -> tuple[Tensor, Tensor]:
-    """Return a convolution's weights as (tap and input channel, output channel), and its bias."""
-    return conv.weight.permute(2, 1, 0).flatten(0, 1).contiguous(), conv.bias
-
-
-def _fold(block: ResidualBlock) -> tuple[Tensor, ...]:
-    norm: Any = block.norm
-    gain = norm.weight / (norm.running_var + norm.eps).sqrt()
-    expand, expand_bias = _as_matrix(block.expand)
-    shortcut, shortcut_bias = _as_matrix(block.shortcut)
-    bias = (expand_bias - norm.running_mean) * gain + norm.bias + shortcut_bias
-    return *_as_matrix(block.reduce), *_as_matrix(block.conv), expand * gain, shortcut, bias

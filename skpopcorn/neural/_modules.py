@@ -2,10 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Self
+from functools import reduce
+from operator import call
+from typing import Any, Self, cast
 
 import torch
 from torch import Tensor, nn
+from torch.nn import functional
 
 
 class ResidualBlock(nn.Module):
@@ -19,11 +22,11 @@ class ResidualBlock(nn.Module):
         self.norm = nn.BatchNorm1d(64)
         self.shortcut = nn.Conv1d(64, 64, 1, stride=2)
 
-    def forward(self, x: Tensor) -> Tensor:
-        shortcut = self.shortcut(x)
+    def forward(self, x: Tensor, run: Callable[[Any, Tensor], Tensor] = call) -> Tensor:
+        shortcut = run(self.shortcut, x)
         # On even lengths the main path is one sample longer.
-        main = self.conv(self.reduce(x).relu_())[..., : shortcut.shape[-1]].relu()
-        return self.norm(self.expand(main)) + shortcut
+        main = run(self.conv, run(self.reduce, x).relu_())[..., : shortcut.shape[-1]].relu()
+        return run(self.norm, run(self.expand, main)) + shortcut
 
 
 def _conv(n_in: int, n_out: int, kernel: int) -> list[nn.Module]:
@@ -151,5 +154,27 @@ class Network(nn.Module):
     def forward(self, x: Tensor) -> Tensor:
         return self.head(self.head.reduce(self.trunk(x)))
 
+    def maps(self, x: Tensor) -> Tensor:
+        """Return ``trunk(x)``, about a third faster: only 2-D layers can keep channels last."""
+        return _run_in_2d(self.trunk, x[:, :, None].contiguous(memory_format=torch.channels_last))[
+            :, :, 0
+        ]
+
     def train(self, mode: bool = True) -> Self:
         return super().train(mode and not self.freeze_statistics)
+
+
+def _run_in_2d(layer: Any, x: Tensor) -> Tensor:
+    if isinstance(layer, nn.Sequential):
+        return reduce(lambda h, part: _run_in_2d(part, h), layer, x)
+    if isinstance(layer, ResidualBlock):
+        return layer(x, _run_in_2d)
+    if isinstance(layer, nn.Conv1d):
+        stride, padding = (1, layer.stride[0]), (0, int(layer.padding[0]))
+        return functional.conv2d(x, layer.weight[:, :, None], layer.bias, stride, padding)
+    if isinstance(layer, nn.MaxPool1d):
+        return functional.max_pool2d(x, (1, cast(int, layer.kernel_size)))
+    if isinstance(layer, nn.BatchNorm1d):
+        statistics = layer.running_mean, layer.running_var
+        return functional.batch_norm(x, *statistics, layer.weight, layer.bias, layer.training)
+    return layer(x)

@@ -29,7 +29,8 @@ _COMMON_SIZE = 20.0  # larger bursts are kept rare, or they would swamp the batc
 _RARE_SHARE = 0.02
 _SEGMENTS_PER_STEP = 3
 _HEAD_BATCH = 256
-_HEAD_WEIGHT_DECAY = 0.3
+_HEAD_WEIGHT_DECAY = 0.1
+_WHITENING_FLOOR = 1e-4
 _SLOW_RATE = 0.2
 
 
@@ -96,7 +97,7 @@ def train_in_two_stages(
         Stage(
             "convolutions",
             batch=lambda step: truth.batch(batch_size, make_rng(trainer.seed, "truth", step)),
-            forward=lambda x: head.projection(network.trunk(x).mT)[..., : truth.n_targets],
+            forward=lambda x: head.projection(network.maps(x).mT)[..., : truth.n_targets],
             loss=mse_loss,
             rates=[
                 ([*fast, *head.projection.parameters()], learning_rate),
@@ -148,7 +149,7 @@ def _whiten(projection: torch.nn.Linear, features: Tensor, n_kept: int) -> None:
     projected = features.double() @ weight.T
     variances, directions = torch.linalg.eigh(torch.cov(projected.T))
     # The faintest directions hold more of the convolutions' error than of the signal.
-    whitening = (directions / (variances + 1e-6 * variances[-1] + 1e-30).sqrt()).T
+    whitening = (directions / (variances + _WHITENING_FLOOR * variances[-1] + 1e-30).sqrt()).T
     projection.weight.zero_()
     projection.bias.zero_()
     projection.weight[:n_kept] = (whitening @ weight).float()

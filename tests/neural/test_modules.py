@@ -64,10 +64,13 @@ def test_normalisation_is_the_papers(scale):
 
 
 @pytest.mark.parametrize("head", ["pooled", "dense"])
-@pytest.mark.parametrize("n_times", [32, 101, 102, 1000])
-def test_fast_inference_equals_the_plain_module(head, n_times):
+@pytest.mark.parametrize(
+    ("architecture", "n_times"),
+    [*(("resnet", n) for n in (32, 101, 102, 1000, 1005)), ("shallow", 900), ("deep", 401)],
+)
+def test_fast_inference_equals_the_plain_module(head, architecture, n_times):
     X = np.random.default_rng(0).normal(size=(5, 2, n_times))
-    module = network("resnet", head, n_times)
+    module = network(architecture, head, n_times)
     for _ in range(5):  # so that batch norm has something to fold
         module(normalise(X, orient=False))
     expected = module.eval()(normalise(X, orient=False)).detach()
