@@ -1,11 +1,11 @@
 import os
 from pathlib import Path
 
-import matplotlib
+import matplotlib.pyplot as plt
 import pytest
 from hypothesis import settings
 
-matplotlib.use("Agg")
+plt.switch_backend("Agg")
 settings.register_profile("quick", max_examples=20, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
 
@@ -19,6 +19,12 @@ def data_dir():
     if not (folder / "gwosc").is_dir():
         pytest.skip(f"no real strain in {folder}; set SKPOPCORN_TEST_DATA")
     return folder.resolve()
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
 
 
 def pytest_sessionfinish(session):

@@ -1,7 +1,15 @@
 """Figures, as Display classes in scikit-learn's manner."""
 
+from ._errors import EstimationErrorDisplay
 from ._search import SearchResultDisplay
+from ._sensitivity import EfficiencyCurveDisplay, SensitivityCurveDisplay
+from ._surfaces import LikelihoodSurfaceDisplay, PosteriorDisplay
 
 __all__ = [
+    "EfficiencyCurveDisplay",
+    "EstimationErrorDisplay",
+    "LikelihoodSurfaceDisplay",
+    "PosteriorDisplay",
     "SearchResultDisplay",
+    "SensitivityCurveDisplay",
 ]

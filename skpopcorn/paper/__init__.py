@@ -1,0 +1,3 @@
+"""Reproduce the paper: ``python -m skpopcorn.paper``."""
+
+__all__: list[str] = []
