@@ -1,0 +1,48 @@
+"""Train ResNetDetector with its defaults, on arrays or on a stream, and measure the result."""
+
+import argparse
+import time
+
+import numpy as np
+from sklearn.metrics import roc_auc_score
+
+from skpopcorn import BayesianDetector, DF03Detector, PopcornSimulator, ResNetDetector
+from skpopcorn.metrics import sensitivity_curve
+
+
+def on_arrays(seed: int) -> None:
+    sim = PopcornSimulator(2048, duty_cycle=0.01, snr=2.0, random_state=seed)
+    X, y = sim.sample(2000)
+    start = time.perf_counter()
+    detector = ResNetDetector(random_state=seed).fit(X, y)
+    print(f"seed {seed}: trained in {time.perf_counter() - start:.0f} s", flush=True)
+    X, y = sim.sample(6000)
+    for each in detector, BayesianDetector(0.01, 2.0):
+        parts = zip(np.split(y, 10), np.split(each.score_samples(X), 10), strict=True)
+        aucs = [roc_auc_score(*part) for part in parts]
+        print(
+            f"  {type(each).__name__}: AUC {np.mean(aucs):.4f} ± {np.std(aucs, ddof=1) / 10**0.5:.4f}"
+        )
+
+
+def on_stream(seed: int) -> None:
+    start = time.perf_counter()
+    detector = ResNetDetector(simulator=PopcornSimulator(), random_state=seed).fit()
+    print(f"seed {seed}: trained in {time.perf_counter() - start:.0f} s", flush=True)
+    ours, df03 = (
+        sensitivity_curve(each, [0.01, 0.1], n_noise=1000, random_state=seed).rho90_repeats
+        for each in (detector, DF03Detector("paper"))
+    )
+    for duty_cycle, ratios in zip([0.01, 0.1], (ours / df03).T, strict=True):
+        print(
+            f"  rho_90 over DF03's at {duty_cycle}: {ratios.mean():.3f} ± {ratios.std(ddof=1) / 2:.3f}"
+        )
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", choices=["arrays", "stream"])
+    parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3])
+    args = parser.parse_args()
+    for seed in args.seeds:
+        (on_arrays if args.data == "arrays" else on_stream)(seed)
