@@ -18,7 +18,6 @@ for seed, (snr, noise_std) in enumerate([(0, 1), ((0, 4), 1), ((1, 60), 1), ((0,
     if noise_std == 1:
         below.append((DF03Detector("paper").score_samples(X) - best["log_ratio"]).max())
 print(f"worst error against the direct sum: {max(error):.2g} of 0.005 + 1e-4 |ln Lambda|")
-print(
-    f"scipy wins by over 0.02 on {np.sum(np.array(excess) > 0.02)} of {len(excess)}; at most {max(excess):.2g}"
-)
+n_beaten = np.sum(np.array(excess) > 0.02)
+print(f"scipy wins by over 0.02 on {n_beaten} of {len(excess)}, and by at most {max(excess):.2g}")
 print(f"the paper's grid wins by at most {max(below):.2g}")

@@ -33,7 +33,8 @@ for name, detector in detectors.items():
     limit = found if limit is None else limit
     gap, root = found.astype(float) - limit, np.sqrt(len(found))
     print(
-        f"| {name} | {alarms:.3f} ± {alarm_error:.3f} | {found.mean():.3f} ± {found.std() / root:.3f} "
+        f"| {name} | {alarms:.3f} ± {alarm_error:.3f} "
+        f"| {found.mean():.3f} ± {found.std() / root:.3f} "
         f"| {gap.mean():+.3f} ± {gap.std() / root:.3f} |",
         flush=True,
     )

@@ -4,6 +4,7 @@ import argparse
 import time
 
 import numpy as np
+from scipy.stats import sem
 from sklearn.metrics import roc_auc_score
 
 from skpopcorn import BayesianDetector, DF03Detector, PopcornSimulator, ResNetDetector
@@ -20,9 +21,7 @@ def on_arrays(seed: int) -> None:
     for each in detector, BayesianDetector(0.01, 2.0):
         parts = zip(np.split(y, 10), np.split(each.score_samples(X), 10), strict=True)
         aucs = [roc_auc_score(*part) for part in parts]
-        print(
-            f"  {type(each).__name__}: AUC {np.mean(aucs):.4f} ± {np.std(aucs, ddof=1) / 10**0.5:.4f}"
-        )
+        print(f"  {type(each).__name__}: AUC {np.mean(aucs):.4f} ± {sem(aucs):.4f}")
 
 
 def on_stream(seed: int) -> None:
@@ -34,9 +33,7 @@ def on_stream(seed: int) -> None:
         for each in (detector, DF03Detector("paper"))
     )
     for duty_cycle, ratios in zip([0.01, 0.1], (ours / df03).T, strict=True):
-        print(
-            f"  rho_90 over DF03's at {duty_cycle}: {ratios.mean():.3f} ± {ratios.std(ddof=1) / 2:.3f}"
-        )
+        print(f"  rho_90 over DF03's at {duty_cycle}: {ratios.mean():.3f} ± {sem(ratios):.3f}")
 
 
 if __name__ == "__main__":

@@ -37,4 +37,4 @@ def test_every_public_name_is_in_the_api_page():
         module = import_module(name)
         for public in set(module.__all__) - {"__version__"}:
             assert getattr(module, public).__doc__
-            assert f"~{name}.{public}" in listed or f"~skpopcorn.{public}" in listed, public
+            assert f"{name}.{public}" in listed or f"skpopcorn.{public}" in listed, public

@@ -72,7 +72,7 @@ def test_misuse_says_what_to_do(data):
 
 def test_warm_start_adapts_to_the_users_noise():
     def draw(n_segments, seed):
-        """The detectors share a faint Gaussian noise, which the shipped network takes for signal."""
+        """The detectors share a faint Gaussian noise, which the network takes for a signal."""
         X, y = sp.PopcornSimulator(duty_cycle=0.01, snr=2.5, random_state=seed).sample(n_segments)
         return X + 0.2 * np.random.default_rng(seed).normal(size=(n_segments, 1, 10_000)), y
 
