@@ -71,7 +71,13 @@ def main():
         return
     run(pairs[:1], 1, 2)  # Compiles the kernels, if this is their first use.
     print("| data (s) | slides | jobs | wall (s) | times real time | peak memory (MB) |")
-    for n_files, n_slides, n_jobs in [(1, 20, 2), (10, 20, 2), (10, 20, 1), (10, 100, 2)]:
+    for n_files, n_slides, n_jobs in [
+        (1, 20, 2),
+        (2, 20, 2),
+        (10, 20, 2),
+        (10, 20, 1),
+        (10, 100, 2),
+    ]:
         livetime, seconds, peak = run(pairs[:n_files], n_slides, n_jobs)
         cells = (livetime, n_slides, n_jobs, round(seconds, 1), livetime // seconds, peak // 1e6)
         print("| " + " | ".join(f"{cell:,g}" for cell in cells) + " |", flush=True)

@@ -80,7 +80,7 @@ def _parse(argv: list[str]) -> argparse.Namespace:
     add("-o", "--output", metavar="DIR", help="save tables and a figure here; resume from here")
     add("--overwrite", action="store_true", help="replace the results that DIR already holds")
     add("--json", action="store_true", help="print the whole result as JSON, not the summary")
-    add("-j", "--jobs", type=int, metavar="N", help="processes; -1 for all cores (default: 1)")
+    add("-j", "--jobs", type=int, metavar="N", help="cores to use; -1 for all (default: 1)")
     add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster with this scheduler")
     add("-v", "--verbose", action="store_true", default=None, help="show progress, even in a log")
     add("-q", "--quiet", action="store_false", default=None, dest="verbose", help="show none")

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
-from joblib import Parallel, delayed
+from joblib import Parallel, delayed, effective_n_jobs
 
 from .._persistence import PathLike
 from .._progress import progress_bar
@@ -21,6 +21,8 @@ from ._result import SearchResult
 from ._store import BlockStore, load_outcome, save_outcome
 
 _LEAST_INJECTIONS = 4
+# Threads save the seconds that a process takes to start, but more would queue to read HDF5.
+_MOST_THREADS = 3
 
 
 def search_strain(
@@ -101,7 +103,7 @@ def search_strain(
     block_duration = check_number(block_duration, "block_duration", 16, 4096, closed="both")
     masses = _check_range(chirp_mass, "chirp_mass", _check_mass)
     if n_jobs is not None and check_integer(n_jobs, "n_jobs", -(2**16)) == 0:
-        raise ValueError("n_jobs must not be 0. Give the number of processes, or -1 for all cores.")
+        raise ValueError("n_jobs must not be 0. Give the number of cores to use, or -1 for all.")
     seed = resolve_seed(random_state)
     options = ReadOptions(sample_rate, gps_start, channels, quality, mask_injections)
     plan = make_plan([strains_or_paths, *more], detectors, options, block_duration)
@@ -124,9 +126,12 @@ def search_strain(
         "skpopcorn_version": __version__,
     }
     outcomes = _outcomes(tasks, store, n_jobs)
-    with progress_bar(
+    bar = progress_bar(
         outcomes, total=len(tasks), description="Searching", unit="block", verbose=verbose
-    ) as bar:
+    )
+    with bar, warnings.catch_warnings():
+        # Blocks set the same filter. Setting it here as well keeps threads from leaving it behind.
+        warnings.simplefilter("ignore", GapWarning)
         result = combine(plan, bar, settings)
     _warn_of_losses(result)
     return result
@@ -143,7 +148,8 @@ def _outcomes(
     paths = [store.path(*task) if store else None for task in tasks]
     finished = [path is not None and load_outcome(path) is not None for path in paths]
     pending = [task for task, done in zip(tasks, finished, strict=True) if not done]
-    parallel = Parallel(n_jobs, return_as="generator", batch_size=1, max_nbytes=None)
+    prefer = "threads" if effective_n_jobs(n_jobs) <= _MOST_THREADS else "processes"
+    parallel = Parallel(n_jobs, prefer=prefer, return_as="generator", batch_size=1, max_nbytes=None)
     fresh = parallel(delayed(search_block)(*task) for task in pending)
     for task, path, done in zip(tasks, paths, finished, strict=True):
         if path is not None and done:

@@ -35,9 +35,11 @@ def searched(monkeypatch):
     return blocks
 
 
-def test_two_processes_give_the_serial_result(run):
+def test_threads_and_processes_give_the_serial_result(run):
     paths, serial = run
     assert search_strain(paths, n_jobs=2, **OPTIONS) == serial
+    with joblib.parallel_config(backend="loky"):
+        assert search_strain(paths, n_jobs=2, **OPTIONS) == serial
 
 
 def test_dask_gives_the_serial_result_even_if_a_worker_dies(run, tmp_path):
