@@ -35,8 +35,8 @@ class SavableEstimator(BaseEstimator):
         try:
             yield
         except BaseException:
-            vars(self).clear()
-            vars(self).update(before)
+            self.__dict__.clear()
+            self.__dict__.update(before)
             raise
 
     def _saved_params(self) -> dict[str, Any]:
@@ -46,7 +46,7 @@ class SavableEstimator(BaseEstimator):
         return {name: value for name, value in vars(self).items() if _is_fitted_attribute(name)}
 
     def _restore_state(self, state: dict[str, Any]) -> None:
-        vars(self).update({name: state[name] for name in state if _is_fitted_attribute(name)})
+        self.__dict__.update({name: state[name] for name in state if _is_fitted_attribute(name)})
 
 
 class SegmentEstimator(SavableEstimator):

@@ -73,7 +73,7 @@ class DutyCyclePosterior(RegressorMixin, SegmentEstimator):
         """
         self._prior()
         with self._unchanged_on_error():
-            vars(self).pop("n_times_", None)
+            self.__dict__.pop("n_times_", None)
             if X is not None:
                 segments = self._validate_segments(X, reset=True)
                 check_values(segments)

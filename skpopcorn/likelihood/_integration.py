@@ -40,7 +40,9 @@ class Marginal:
     def mean(self) -> FloatArray:
         """Return the posterior means."""
         weights = self._density() * _rule(_OUTER_POINTS)
-        values = self.axis.value(np.linspace(*self.ends.T, _OUTER_POINTS, axis=1))
+        values = self.axis.value(
+            np.linspace(self.ends[:, 0], self.ends[:, 1], _OUTER_POINTS, axis=1)
+        )
         return np.clip(np.average(values, axis=1, weights=weights), self.axis.low, self.axis.high)
 
     def quantile(self, levels: FloatArray) -> FloatArray:

@@ -179,7 +179,8 @@ def _sum_other_panels(
     h1: FloatArray, h2: FloatArray, c1: float, c2: float, loud: np.ndarray, powers: FloatArray
 ) -> int:
     n_panels = 1
-    for k in loud:
+    for index in range(len(loud)):
+        k = int(loud[index])
         w = _exact_projection(h1[k], h2[k], c1, c2)
         if w < 8.0:
             continue

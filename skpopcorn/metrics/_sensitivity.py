@@ -55,7 +55,7 @@ class SensitivityCurve:
     @property
     def reached(self) -> NDArray[np.bool_]:
         """Whether every repeat reached the detection probability, for each duty cycle."""
-        return np.isfinite(self.rho90_repeats).all(axis=0)
+        return np.isfinite(self.rho90)
 
     @property
     def rho90(self) -> FloatArray:

@@ -97,7 +97,7 @@ class NetworkEstimator(SegmentEstimator, metaclass=ABCMeta):
                     "there is no X. Call fit(X, y), or give it a simulator to train on."
                 )
             self._fit(segments, y)
-            vars(self).pop("provenance_", None)  # it described the shipped weights
+            self.__dict__.pop("provenance_", None)  # it described the shipped weights
 
     def _check_training_parameters(self) -> None:
         check_choice(self.head, "head", ("pooled", "dense"))

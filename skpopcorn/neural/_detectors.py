@@ -80,8 +80,8 @@ class NetworkDetector(BaseDetector, NetworkEstimator):
         held_out = self._hold_out(is_signal)
         self._train(2, X, torch.from_numpy(is_signal.astype(np.int64)), np.flatnonzero(~held_out))
         rows = np.flatnonzero(held_out)
-        scores = [self._statistic(X[rows[start : start + 64]]) for start in range(0, len(rows), 64)]
-        self._fit_scores(np.concatenate(scores), is_signal[held_out])
+        parts = [self._statistic(X[rows[start : start + 64]]) for start in range(0, len(rows), 64)]
+        self._fit_scores(np.concatenate(parts), is_signal[held_out])
 
     def _fit_on_simulator(self, noise: NDArray[Any] | None) -> None:
         self.classes_ = np.array([0, 1])

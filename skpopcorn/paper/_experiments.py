@@ -4,7 +4,7 @@ import sys
 import time
 import warnings
 from collections.abc import Callable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -172,5 +172,7 @@ def _apply(methods: list[Any], table: FloatArray) -> list[FloatArray]:
 
 def _join(points: list[dict[str, Any]]) -> SensitivityCurve:
     axes = {"duty_cycles": 0, "efficiency": 1, "rho90_repeats": 1}
-    joined = {key: np.concatenate([p[key] for p in points], axis) for key, axis in axes.items()}
-    return SensitivityCurve(**points[0] | joined)
+    joined: dict[str, Any] = {
+        key: np.concatenate([p[key] for p in points], axis) for key, axis in axes.items()
+    }
+    return replace(SensitivityCurve(**points[0]), **joined)

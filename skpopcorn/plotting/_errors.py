@@ -129,7 +129,8 @@ class EstimationErrorDisplay:
 
 def _scatter(ax: "Axes", true: Any, predicted: Any, column: int, style: dict[str, Any]) -> None:
     x, y = true[:, column], predicted[:, column]
-    ax.plot(x, y, ".", **{"color": COLOURS[0], "markersize": 3, "alpha": 0.6} | style)
+    (dots,) = ax.plot(x, y, ".", color=COLOURS[0], markersize=3, alpha=0.6)
+    dots.set(**style)
     ax.plot([x.min(), x.max()], [x.min(), x.max()], color="black", linewidth=1)
     ax.set(
         xlabel=f"True {_LABELS[column]}",

@@ -237,9 +237,10 @@ class PosteriorDisplay:
             raise ValueError(
                 "The prior fixes a parameter, so there is no plane to draw. Give ranges."
             )
-        ax, (x, y) = get_axes(ax), np.linspace(*box.T, _POINTS, axis=1)
+        ax, (x, y) = get_axes(ax), np.linspace(box[:, 0], box[:, 1], _POINTS, axis=1)
         density = np.exp(self.posterior.log_density(x, y)).T
-        self.mesh_ = ax.pcolormesh(x, y, density, **{"cmap": "Blues", "rasterized": True} | style)
+        style = {"cmap": "Blues", "rasterized": True} | style
+        self.mesh_ = ax.pcolormesh(x, y, density, **style)
         ax.figure.colorbar(self.mesh_, ax=ax, label="Posterior density (per dex and unit of SNR)")
         ranked = np.sort(density, axis=None)[::-1]
         levels = ranked[np.searchsorted(np.cumsum(ranked) / ranked.sum(), [0.9, 0.5])]
