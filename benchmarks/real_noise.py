@@ -55,13 +55,15 @@ def detection(arguments):
     cases = {"real": (noise, inject(noise, DUTY_CYCLE, SNR, random_state=12))}
     cases["real, vetoed"] = tuple(map(veto.transform, cases["real"]))
     cases["Gaussian"] = (gaussian, inject(gaussian, DUTY_CYCLE, SNR, random_state=12))
+    # Slides of one stretch share their noise, so the bootstrap draws whole stretches.
+    groups = [np.flatnonzero(stretch == k) for k in np.unique(stretch)]
+    draws = np.random.default_rng(13).integers(len(groups), size=(500, len(groups)))
+    resamples = [np.concatenate([groups[k] for k in draw]) for draw in draws]
     for name in arguments.detectors:
         detector = DETECTORS[name]()
         for case, pair in cases.items():
             off, on = map(detector.score_samples, pair)
-            # Slides of one stretch share their noise, so the error is a jackknife over stretches.
-            others = [found(off[stretch != k], on[stretch != k]) for k in np.unique(stretch)]
-            error = np.std(others) * np.sqrt(len(others) - 1)
+            error = np.std([found(off[rows], on[rows]) for rows in resamples])
             print(f"{name:18} {case:13} {found(off, on):.3f} +- {error:.3f}", flush=True)
 
 

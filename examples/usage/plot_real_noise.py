@@ -21,11 +21,17 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import numpy as np
 
-from skpopcorn import BayesianDetector, CrossCorrelationDetector, DF03Detector, read_strain
+from skpopcorn import (
+    BayesianDetector,
+    CrossCorrelationDetector,
+    DF03Detector,
+    ResNetDetector,
+    read_strain,
+)
 from skpopcorn.simulation import inject
 
 MERGER_GPS = 1126259462.42
-N_SEGMENTS = 50 if os.environ.get("SKPOPCORN_QUICK") else 400
+N_SEGMENTS = 24 if os.environ.get("SKPOPCORN_QUICK") else 400
 
 folder = Path(os.environ.get("SKPOPCORN_TEST_DATA", ".")) / "gwosc"
 paths = sys.argv[1:] or sorted(folder.glob("*-1126259446-32.hdf5"))
@@ -54,6 +60,7 @@ detectors = {
     "Cross-correlation": CrossCorrelationDetector().fit(background),
     "DF03": DF03Detector().fit(background),
     "Bayes factor": BayesianDetector().fit(background),
+    "ResNet": ResNetDetector.from_pretrained().calibrate(background),
 }
 
 # %%
