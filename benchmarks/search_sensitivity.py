@@ -46,6 +46,7 @@ def cross_correlation_z(strain, noise, weight):
     return np.sum(weight * (first.conj() * second).real / power) / np.sqrt(np.sum(weight**2) / 2)
 
 
+@np.errstate(over="ignore")
 def count_at_90(counts, detected):
     """Fit a Weibull curve that starts at the false-alarm level; return where it reaches 0.9."""
 

@@ -31,7 +31,7 @@ IntArray = NDArray[np.int64]
 LOUD_ENERGY, _MAX_ENERGY = 60.0, 600.0
 # Prior odds of a glitch in a slot: for one detector alone, then for each of two at once. The
 # second, one in two minutes, is LIGO's. The first is raised, which in simulation costs few
-# mergers and keeps 99% of glitches from becoming candidates.
+# mergers and keeps most faint glitches from becoming candidates.
 GLITCH_ODDS = (1e-2, 1e-3)
 # The odds for a window that something louder, within a second, already explains better.
 MAX_GLITCH_ODDS = 1.0

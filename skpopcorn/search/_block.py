@@ -31,7 +31,7 @@ from ._plan import CONTEXT_SECONDS, Block
 from ._significance import slide_scores, to_bins
 from ._triggers import LOUD_STATISTIC, Triggers, exclude_loud_signals, find_triggers, slide_shifts
 
-# Gaussian noise gives a trigger above this statistic about every 40 s.
+# Gaussian noise gives a trigger above this statistic about once a minute.
 LEAST_CANDIDATE = 2.0
 MIN_SECONDS = 4
 CANDIDATE_COLUMNS = (
