@@ -27,9 +27,9 @@ class Prior:
     @classmethod
     def parse(cls, duty_cycle: Range, snr: Range | str) -> Self:
         """Check and read the ``duty_cycle`` and ``snr`` arguments of an estimator."""
-        duty_range = _check_range(duty_cycle, "duty_cycle", check_duty_cycle)
+        duty_range = check_range(duty_cycle, "duty_cycle", check_duty_cycle)
         if not isinstance(snr, str):
-            return cls(duty_range, _check_range(snr, "snr", check_snr))
+            return cls(duty_range, check_range(snr, "snr", check_snr))
         if snr != "paper":
             raise ValueError(f"snr must be a number, a (low, high) range or 'paper'; got {snr!r}.")
         return cls(duty_range, (float(_paper_floor(np.log10(duty_range[0]))), 4.0), True)
@@ -73,7 +73,8 @@ def _paper_floor(log_duty_cycle: FloatArray) -> FloatArray:
     return np.maximum(0.5, _FLOOR_AT_ONE + _FLOOR_SLOPE * log_duty_cycle)
 
 
-def _check_range(value: Any, name: str, check: Callable[[Any], float]) -> tuple[float, float]:
+def check_range(value: Any, name: str, check: Callable[[Any], float]) -> tuple[float, float]:
+    """Return (low, high) from a number or a pair that passes ``check``."""
     ends = [value, value] if np.ndim(value) == 0 else list(value)
     if len(ends) != 2:
         raise ValueError(f"{name} must be a number or a (low, high) range; got {value!r}.")

@@ -55,7 +55,7 @@ checkpoint, callbacks, device, random_state, verbose : optional
         learning_rate: float | None = None,
         batch_size: int = 16,
         max_epochs: int = 8,
-        max_steps: int = 6000,
+        max_steps: int = 4000,
         warm_start: bool = False,
         checkpoint: PathLike | None = None,
         callbacks: list[Any] | None = None,

@@ -148,8 +148,8 @@ class ResNetDetector(NetworkDetector):
         Segments in a training step.
     max_epochs : int, default=8
         Passes over ``X``.
-    max_steps : int, default=6000
-        Steps on a ``simulator``. In two stages each takes this many, and the second draws three
+    max_steps : int, default=4000
+        Steps on a ``simulator``. In two stages these are the first's, and the second draws three
         segments for each.
     warm_start : bool, default=False
         Fine-tune the present weights in the next ``fit``.
@@ -201,7 +201,7 @@ class ResNetDetector(NetworkDetector):
         learning_rate: float | None = None,
         batch_size: int = 16,
         max_epochs: int = 8,
-        max_steps: int = 6000,
+        max_steps: int = 4000,
         warm_start: bool = False,
         checkpoint: PathLike | None = None,
         callbacks: list[Any] | None = None,
@@ -228,7 +228,7 @@ class ResNetDetector(NetworkDetector):
 
     @classmethod
     def from_pretrained(cls, **params: Any) -> Self:
-        """Return the shipped detector, fitted for the paper's prior and 10,000 samples.
+        """Return the shipped detector, for 10,000 samples and duty cycles from 1e-3 to 0.15.
 
         Parameters
         ----------
@@ -292,7 +292,7 @@ random_state, verbose : optional
         learning_rate: float | None = None,
         batch_size: int = 16,
         max_epochs: int = 8,
-        max_steps: int = 6000,
+        max_steps: int = 4000,
         warm_start: bool = False,
         checkpoint: PathLike | None = None,
         callbacks: list[Any] | None = None,
@@ -323,7 +323,7 @@ random_state, verbose : optional
 
     @classmethod
     def from_pretrained(cls, depth: str = "shallow", **params: Any) -> Self:
-        """Return a shipped detector, fitted for the paper's prior and 10,000 samples.
+        """Return a shipped detector, for 10,000 samples and duty cycles from 1e-3 to 0.15.
 
         Parameters
         ----------

@@ -30,7 +30,7 @@ _RARE_SHARE = 0.02
 _SEGMENTS_PER_STEP = 3
 _HEAD_BATCH = 256
 _HEAD_WEIGHT_DECAY = 0.1
-_WHITENING_FLOOR = 1e-4
+_WHITENING_FLOOR = 1e-3
 _SLOW_RATE = 0.2
 
 
@@ -123,6 +123,8 @@ def train_in_two_stages(
         rows = make_rng(trainer.seed, "head rows", step).integers(len(inputs), size=_HEAD_BATCH)
         return inputs[rows], targets[rows]
 
+    # A label says so little that the head soon starts to memorise; a real-valued target says more.
+    head_steps = max(n_steps // (3 if targets.is_floating_point() else 8), min(n_steps, 300))
     trainer.run(
         Stage(
             "head",
@@ -130,8 +132,8 @@ def train_in_two_stages(
             forward=head.dense,
             loss=loss,
             rates=[(list(head.dense.parameters()), 0.3 * learning_rate)],
-            n_steps=n_steps,
-            steps_per_epoch=steps_per_epoch(n_steps),
+            n_steps=head_steps,
+            steps_per_epoch=steps_per_epoch(head_steps),
             weight_decay=_HEAD_WEIGHT_DECAY,
         )
     )

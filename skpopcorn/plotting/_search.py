@@ -6,13 +6,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.stats import poisson
 
+from ._style import COLOURS, get_axes
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from ..search import SearchResult
 
-# From the palette of Okabe and Ito, which colour-blind readers can tell apart.
-_BLUE, _VERMILION = "#0072B2", "#D55E00"
+_BLUE, _VERMILION = COLOURS[:2]
 
 
 class SearchResultDisplay:
@@ -119,10 +120,7 @@ class SearchResultDisplay:
         self
             The display.
         """
-        if ax is None:
-            import matplotlib.pyplot as plt
-
-            _, ax = plt.subplots(layout="constrained")
+        ax = get_axes(ax)
         statistic = np.sort(self.statistic)[::-1]
         steps, expected = np.asarray(self.background_statistic), np.asarray(self.expected)
         shown = steps >= statistic.min(initial=2.0) - 0.5

@@ -239,7 +239,7 @@ class PosteriorDisplay:
             )
         ax, (x, y) = get_axes(ax), np.linspace(box[:, 0], box[:, 1], _POINTS, axis=1)
         density = np.exp(self.posterior.log_density(x, y)).T
-        style = {"cmap": "Blues", "rasterized": True} | style
+        style = {"cmap": "Blues", "rasterized": True, **style}
         self.mesh_ = ax.pcolormesh(x, y, density, **style)
         ax.figure.colorbar(self.mesh_, ax=ax, label="Posterior density (per dex and unit of SNR)")
         ranked = np.sort(density, axis=None)[::-1]

@@ -11,7 +11,7 @@ from .._persistence import PathLike
 from .._progress import progress_bar
 from .._validation import RandomStateLike, check_integer, check_number, resolve_seed
 from .._version import __version__
-from ..likelihood._prior import Range, _check_range
+from ..likelihood._prior import Range, check_range
 from ..strain import GapWarning
 from ..strain._source import ReadOptions
 from ._block import Outcome, Settings, search_block
@@ -101,7 +101,7 @@ def search_strain(
     n_slides = check_integer(n_slides, "n_slides")
     n_injections = check_integer(n_injections, "n_injections")
     block_duration = check_number(block_duration, "block_duration", 16, 4096, closed="both")
-    masses = _check_range(chirp_mass, "chirp_mass", _check_mass)
+    masses = check_range(chirp_mass, "chirp_mass", _check_mass)
     if n_jobs is not None and check_integer(n_jobs, "n_jobs", -(2**16)) == 0:
         raise ValueError("n_jobs must not be 0. Give the number of cores to use, or -1 for all.")
     seed = resolve_seed(random_state)

@@ -18,7 +18,7 @@ from .._validation import (
 )
 from ..likelihood._coherent_sky import check_detectors
 from ..likelihood._coherent_windows import SLOT_SECONDS
-from ..likelihood._prior import Prior, Range, _check_range
+from ..likelihood._prior import Prior, Range, check_range
 from ..strain import Strain
 from ._base import BaseSimulator
 from ._merger_sources import (
@@ -183,7 +183,7 @@ class MergerSimulator(BaseSimulator):
     def _draw_signal_parameters(
         self, n_segments: int, rng: np.random.Generator
     ) -> tuple[FloatArray, FloatArray]:
-        snr = _check_range(self.snr, "snr", lambda value: check_number(value, "snr", 0))
+        snr = check_range(self.snr, "snr", lambda value: check_number(value, "snr", 0))
         return Prior.parse(self.duty_cycle, snr).draw(n_segments, rng)
 
     def _render(self, table: FloatArray) -> NDArray[Any]:
@@ -227,7 +227,7 @@ class MergerSimulator(BaseSimulator):
     def _add_mergers(
         self, canvas: Canvas, count: int, least_snr: float, rng: np.random.Generator
     ) -> Table:
-        masses = _check_range(
+        masses = check_range(
             self.chirp_mass, "chirp_mass", lambda m: check_number(m, "chirp_mass", 2, 200)
         )
         times = np.sort(rng.uniform(0, canvas.duration, count))
