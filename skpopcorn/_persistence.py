@@ -142,7 +142,7 @@ def _encode(value: Any, arrays: _Arrays) -> Any:
         return {"tuple": _encode(list(value), arrays)}
     if isinstance(value, dict):
         return {"dict": [_encode(list(pair), arrays) for pair in value.items()]}
-    if isinstance(value, np.ndarray):
+    if type(value) in (np.ndarray, np.memmap):  # other subclasses carry units or masks too
         if value.dtype.kind in "OU":
             return {"labels": [value.dtype.str, _encode(value.tolist(), arrays)]}
         name = str(len(arrays))

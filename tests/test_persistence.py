@@ -115,3 +115,15 @@ def test_files_of_format_version_1_still_open():
             np.testing.assert_allclose(
                 getattr(detector, method)(segments), value, rtol=1e-3, atol=1e-3
             )
+
+
+def test_a_whitener_keeps_the_frequencies_of_a_gwpy_asd(tmp_path):
+    series = pytest.importorskip("gwpy.frequencyseries").FrequencySeries(
+        np.linspace(1, 2, 513) / 30, df=1
+    )
+    noise = np.random.default_rng(0).normal(size=(3, 2, 8192))
+    whitener = sp.Whitener(sample_rate=1024, asd=series)
+    whitener.save(tmp_path / "whitener")
+    np.testing.assert_array_equal(
+        sp.load(tmp_path / "whitener").fit_transform(noise), whitener.fit_transform(noise)
+    )

@@ -14,7 +14,7 @@ from scipy.special import expit
 from .._validation import FloatArray
 
 _MIN_RISE = 1e-3
-_MAX_PIECES = 8
+_MAX_PIECES = 6
 _SEGMENTS_PER_PIECE = 50
 
 
@@ -23,8 +23,9 @@ def fit_log_odds(scores: FloatArray, is_signal: NDArray[np.bool_]) -> FloatArray
     n_signal, n_noise = is_signal.sum(), (~is_signal).sum()
     targets = np.where(is_signal, (n_signal + 1) / (n_signal + 2), 1 / (n_noise + 2))
     n_pieces = np.clip(min(n_signal, n_noise) // _SEGMENTS_PER_PIECE, 2, _MAX_PIECES)
-    # The outer knots stay clear of the extremes, which may be glitches.
-    knots = np.unique(np.quantile(scores, np.linspace(0.02, 0.98, n_pieces + 1)))
+    # Each class places knots, however rare it is. They avoid the extremes, which may be glitches.
+    levels = np.linspace(0.02, 0.98, n_pieces + 1)
+    knots = np.unique([np.quantile(scores[rows], levels) for rows in (is_signal, ~is_signal)])
     if len(knots) == 1:
         knots = np.append(knots, knots[0] + max(1.0, abs(knots[0])))
     ramps = np.clip((scores[:, None] - knots[:-1]) / np.diff(knots), 0, 1)

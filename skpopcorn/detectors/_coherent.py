@@ -15,7 +15,7 @@ from ..likelihood._coherent_windows import (
     measure_windows,
     to_baseband,
 )
-from ..likelihood._prior import Range, _check_range
+from ..likelihood._prior import Range, check_range
 from ._base import StatisticDetector
 
 # Lower than in a search, so that quiet segments still get distinct scores.
@@ -103,12 +103,12 @@ class CoherentDetector(StatisticDetector):
 
     def _statistic(self, X: NDArray[Any]) -> FloatArray:
         detectors = check_detectors(self.detectors)
-        ratio = _check_range(
+        ratio = check_range(
             self.sensitivity_ratio,
             "sensitivity_ratio",
             lambda value: check_number(value, "sensitivity_ratio", 0),
         )
-        low, high = _check_range(self.duty_cycle, "duty_cycle", check_duty_cycle)
+        low, high = check_range(self.duty_cycle, "duty_cycle", check_duty_cycle)
         duty_cycles = low * (high / low) ** ((np.arange(_N_DUTY_CYCLES) + 0.5) / _N_DUTY_CYCLES)
         scores = np.empty(len(X))
         for rows, batch in iter_batches(X):

@@ -97,12 +97,12 @@ class DF03Detector(StatisticDetector):
 
     def _maximise(self, X: NDArray[Any], *, scale_free: bool) -> FloatArray:
         grid = None if self.grid is None else Grid.parse(self.grid)
-        best, noise_levels = np.empty((len(X), 5)), np.empty(len(X))
+        best, all_moments = np.empty((len(X), 5)), np.empty((3, len(X)))
 
         def fill(item: tuple[slice, FloatArray]) -> None:
             rows, batch = item
             moments = second_moments(batch) if scale_free else absolute_moments(batch, rows.start)
-            noise_levels[rows] = moments[2] / 2
+            all_moments[:, rows] = moments
             if grid is None:
                 check_distinct_channels(moments, rows.start)
             best[rows] = maximise(batch, moments) if grid is None else grid.maximise(batch, moments)
@@ -110,20 +110,25 @@ class DF03Detector(StatisticDetector):
         batches = iter_batches(X, batch_size=summary_batch_size(X.shape[2]), scale_free=scale_free)
         list(threaded_map(fill, batches))
         if grid is not None:
-            _warn_if_off_grid(noise_levels, grid, X.shape[2])
+            _warn_if_off_grid(all_moments, grid, X.shape[2])
         return best
 
 
-def _warn_if_off_grid(noise_levels: FloatArray, grid: Grid, n_times: int) -> None:
-    # h1 - h2 holds no signal, so its variance shows the noise level even under a loud one.
-    slack = np.exp(6 * np.sqrt(2 / n_times))
+def _warn_if_off_grid(moments: FloatArray, grid: Grid, n_times: int) -> None:
+    # A common signal cancels in h1 - h2 and, but for scatter, between the two channels' powers.
+    first, second, difference = moments
+    level, imbalance = difference / 2, np.abs(first - second) / 2
     low, high = grid.variances.min(), grid.variances.max()
-    off_grid = (noise_levels < low / slack) | (noise_levels > high * slack)
+    slack = np.exp(6 * np.sqrt(2 / n_times))
+    scatter = np.sqrt(difference / n_times) * np.sqrt((first + second) / 2)
+    off_grid = (level < low / slack) | (level > high * slack)
+    off_grid |= imbalance > (high - low) / 2 + 6 * scatter
     if off_grid.any():
-        first = off_grid.argmax()
+        row = off_grid.argmax()
         warnings.warn(
             f"The grid covers noise variances from {low:g} to {high:g}, but {off_grid.sum()} "
-            f"segments lie outside, first segment {first} with {noise_levels[first]:.3g}. Their "
-            "scores mean little. Whiten or rescale X, or use grid=None, which works at any scale.",
+            f"segments lie outside, first segment {row} with mean squares {first[row]:.3g} and "
+            f"{second[row]:.3g}. Their scores mean little. "
+            "Whiten or rescale X, or use grid=None, which works at any scale.",
             stacklevel=5,
         )

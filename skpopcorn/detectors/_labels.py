@@ -45,17 +45,18 @@ def signal_index(classes: NDArray[Any], signal_label: Any) -> int:
                 f"signal_label={signal_label!r} is not among the labels {labels}. Name one of them."
             )
         return labels.index(signal_label)
-    if _signal_likeness(labels[0]) > _signal_likeness(labels[1]):
+    first, second = map(_signal_likeness, labels)
+    if first > second or first == second != 0:
         raise ValueError(
-            f"The signal defaults to the label that sorts last, {labels[1]!r}, which looks like "
-            f"noise beside {labels[0]!r}. Name the signal: signal_label={labels[0]!r}."
+            f"The signal defaults to the label that sorts last, {labels[1]!r}, which may mean "
+            f"noise beside {labels[0]!r}. Name the signal, as in signal_label={labels[0]!r}."
         )
     return 1
 
 
 def _signal_likeness(label: Any) -> int:
     text = str(label).lower()
-    negated = re.match(r"(no|non|not|without)[^a-z]?(signal|burst|gw|popcorn|event|inject)", text)
-    if _SIGNAL_WORDS.search(text) and not negated:
-        return 1
+    negated = re.search(r"^(no(?!ise)|un|without)|(free|less|absent)$", text)
+    if _SIGNAL_WORDS.search(text):
+        return -1 if negated else 1
     return -1 if _NOISE_WORDS.search(text) else 0

@@ -20,6 +20,20 @@ class Chain:
         params = self._final.get_params() if hasattr(self._final, "get_params") else {}
         labels = [value for name, value in params.items() if name.endswith("signal_label")]
         self._signal_label = getattr(self._final, "signal_label", labels[0] if labels else None)
+        if (
+            hasattr(self._final, "signal_index_") and self._signal_label is not None
+        ):  # what the fit used, whatever was set since
+            self._signal_label = self._final.classes_.tolist()[self._final.signal_index_]
+
+    def check_injectable(self) -> None:
+        """Refuse an estimator whose white segments exist only inside a wrapper."""
+        for step in *self._filters, self._final:
+            for name, part in (step.get_params() if hasattr(step, "get_params") else {}).items():
+                if getattr(part, "_yields_white_segments", False) and not _is_teacher(step, name):
+                    raise ValueError(
+                        f"Signals go in after the {type(part).__name__}, but it is inside a "
+                        f"{type(step).__name__}. Put it before that, in the outer pipeline."
+                    )
 
     @property
     def n_times(self) -> int | None:
@@ -67,6 +81,12 @@ class Chain:
     def _signal_column(self) -> int:
         classes = np.asarray(getattr(self._final, "classes_", [0, 1]))
         return signal_index(classes, self._signal_label)
+
+
+def _is_teacher(step: Any, name: str) -> bool:
+    """Whether a parameter is the simulator that a network trains on, rather than a step."""
+    owner, _, last = name.rpartition("__")
+    return last == "simulator" and hasattr(step.get_params().get(owner, step), "simulator")
 
 
 def _flatten(estimator: Any) -> list[Any]:

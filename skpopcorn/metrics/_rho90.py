@@ -70,6 +70,11 @@ def rho90_score(
     found = scores[is_signal] > noise_threshold(scores[~is_signal], level)
     values, groups, counts = np.unique(snrs[is_signal], return_inverse=True, return_counts=True)
     rho90 = crossing(values, np.bincount(groups, found) / counts, counts, target)
+    # A few lucky injections at the very top are no evidence: a fair sample must reach it.
+    n_loudest = min(int(np.ceil(3 / (1 - target))), (len(found) + 3) // 4)
+    loudest = snrs[is_signal] >= np.sort(snrs[is_signal])[-n_loudest]
+    if found[loudest].mean() < target - 1e-12 and not rho90 <= snrs[is_signal][loudest].min():
+        rho90 = np.nan
     return worst_score(target, values[-1]) if np.isnan(rho90) else rho90
 
 

@@ -8,12 +8,14 @@ from numpy.typing import ArrayLike
 from sklearn.metrics import roc_curve
 
 from .._validation import (
+    BATCH_SAMPLES,
     RandomStateLike,
     check_duty_cycle,
     check_number,
     check_same_length,
     check_segments,
     check_values,
+    make_rng,
     resolve_seed,
 )
 from ..detectors._base import noise_threshold, warn_if_too_few
@@ -111,17 +113,26 @@ class _Rho90Scorer:
 
     def __call__(self, estimator: Any, X: Any, y: ArrayLike | None = None) -> float:
         chain, target = Chain(estimator), self.detection_probability
-        noise = check_segments(chain.to_segments(X))
-        check_values(noise)  # before rows are dropped, so that an error names the right one
+        chain.check_injectable()
+        segments = check_segments(chain.to_segments(X))
+        check_values(segments)  # before rows are dropped, so that an error names the right one
+        rows = np.arange(len(segments))
         if y is not None:
             is_signal = chain.is_signal(y)
-            check_same_length(is_signal, len(noise))
-            noise = noise[~is_signal]
-        threshold = noise_threshold(chain.statistic(noise), self.false_alarm_probability)
+            check_same_length(is_signal, len(segments))
+            rows = rows[~is_signal]
+        size = max(1, 4 * BATCH_SAMPLES // segments.shape[2])
+        parts = [rows[start : start + size] for start in range(0, len(rows), size)]
+        scores = np.concatenate([chain.statistic(segments[part]) for part in parts])
+        threshold = noise_threshold(scores, self.false_alarm_probability)
 
         def efficiency(snr: float) -> float:
-            injected = inject(noise, self.duty_cycle, snr, self.random_state)
-            return float(np.mean(chain.statistic(injected) > threshold))
+            n_found = 0
+            for number, part in enumerate(parts):
+                rng = make_rng(self.random_state, "scorer", number)
+                injected = inject(segments[part], self.duty_cycle, snr, rng)
+                n_found += int(np.sum(chain.statistic(injected) > threshold))
+            return n_found / len(rows)
 
         # The bursts stay the same and only grow, so the efficiency is all but monotone.
         below, above = (0.0, 0.0), (np.inf, 1.0)

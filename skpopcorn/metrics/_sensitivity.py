@@ -141,6 +141,7 @@ def sensitivity_curve(
     if not cycles or len(grid) == 0:
         raise ValueError("duty_cycles and snrs must not be empty. Give at least one value.")
     chain = Chain(estimator)
+    chain.check_injectable()
     n_times = check_integer((chain.n_times or 10_000) if n_times is None else n_times, "n_times", 2)
     trial = _Trial(
         chain, n_times, check_integer(n_segments, "n_segments"), resolve_seed(random_state)

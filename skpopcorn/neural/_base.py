@@ -5,14 +5,14 @@ import hashlib
 import warnings
 from abc import ABCMeta, abstractmethod
 from collections.abc import Callable, Iterator
-from numbers import Integral
+from functools import partial
 from typing import Any
 
 import numpy as np
 import torch
 from numpy.typing import ArrayLike, NDArray
-from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
+from skorch.callbacks import LRScheduler
 from torch import Tensor
 
 from .._base import SegmentEstimator
@@ -85,12 +85,13 @@ class NetworkEstimator(SegmentEstimator, metaclass=ABCMeta):
 
     def _checked_fit(self, X: ArrayLike | None, y: ArrayLike | None) -> None:
         self._check_training_parameters()
+        self._check_callbacks()
         with self._unchanged_on_error():
             segments = None if X is None else self._validate_segments(X, reset=True)
             if segments is not None:
                 check_values(segments)
             if self.simulator is not None:
-                self._check_simulator_length(self.simulator, segments)
+                self._check_simulator(self.simulator, segments)
             elif segments is None or y is None:
                 raise ValueError(
                     f"{type(self).__name__} requires y to be passed, but the target y is None, or "
@@ -112,7 +113,24 @@ class NetworkEstimator(SegmentEstimator, metaclass=ABCMeta):
                 f"simulator must be a PopcornSimulator or MergerSimulator; got {self.simulator!r}."
             )
 
-    def _check_simulator_length(self, simulator: BaseSimulator, X: NDArray[Any] | None) -> None:
+    def _check_callbacks(self) -> None:
+        for entry in self.callbacks or []:
+            callback = entry[1] if isinstance(entry, tuple) else entry
+            if isinstance(callback, LRScheduler) and self.recipe == "fast":
+                raise ValueError(
+                    "The fast recipe sets its own rates. Use recipe='paper' with LRScheduler."
+                )
+            if str(getattr(callback, "monitor", "")).startswith("valid_") and not isinstance(
+                callback, LRScheduler
+            ):
+                raise ValueError(
+                    f"{type(callback).__name__} monitors {callback.monitor!r}, but there is no "
+                    "validation split. Monitor 'train_loss'."
+                )
+
+    def _check_simulator(self, simulator: BaseSimulator, X: NDArray[Any] | None) -> None:
+        if not simulator._yields_white_segments:
+            raise ValueError("A network needs white segments. Give the simulator whiten=True.")
         n_times = check_integer(simulator.n_times, "The simulator's n_times", self._min_times())
         if X is not None and X.shape[2] != n_times:
             raise ValueError(
@@ -140,7 +158,7 @@ class NetworkEstimator(SegmentEstimator, metaclass=ABCMeta):
             train_in_two_stages(
                 trainer,
                 simulator,
-                lambda n, purpose: self._simulate(n, seed, purpose),
+                partial(self._simulate, seed),
                 self._loss(),
                 n_steps=self.max_steps,
                 batch_size=self.batch_size,
@@ -193,20 +211,27 @@ class NetworkEstimator(SegmentEstimator, metaclass=ABCMeta):
                 start_samplewise(net.module_, make_rng(seed, "stem"))
         checkpoint = None
         if self.checkpoint is not None:
-            checkpoint = Checkpoint(self.checkpoint, self._settings(X, targets, start))
+            checkpoint = Checkpoint(self.checkpoint, self._settings(X, targets, start, seed))
         return Trainer(net, seed, checkpoint, self.verbose)
 
     def _settings(
-        self, X: NDArray[Any] | None, targets: Tensor | None, start: dict[str, Any] | None
+        self,
+        X: NDArray[Any] | None,
+        targets: Tensor | None,
+        start: dict[str, Any] | None,
+        seed: int,
     ) -> dict[str, str]:
         """Return a digest of each thing that shapes the weights."""
         settings = self.get_params(deep=False)
         settings = {name: settings[name] for name in settings.keys() - _FREE_ON_RESUME}
         settings |= {"class": type(self).__name__, "starting weights": start}
-        if not isinstance(self.random_state, Integral):
-            settings["random_state"] = None  # the checkpoint remembers the seed that was drawn
+        if self.random_state is not None:  # with None, the checkpoint's own seed is taken up
+            settings["random_state"] = seed
         if self.simulator is not None:
-            settings["simulator"] = clone(self.simulator).set_params(random_state=None)
+            settings["simulator"] = [
+                type(self.simulator).__name__,
+                self.simulator.get_params() | {"random_state": None},
+            ]
         elif X is not None and targets is not None:
             digest = hashlib.sha256()
             for _, batch in iter_batches(X, description="Checking"):
@@ -222,10 +247,9 @@ class NetworkEstimator(SegmentEstimator, metaclass=ABCMeta):
         return batch
 
     def _simulate(
-        self, n_segments: int, seed: int, purpose: str
+        self, seed: int, simulator: BaseSimulator, n_segments: int, purpose: str
     ) -> Iterator[tuple[NDArray[Any], Tensor]]:
         """Yield the simulator's segments and targets, in batches."""
-        assert self.simulator is not None
         size = int(np.clip(BATCH_SAMPLES // self.n_times_, 2, 512))
         description = f"Simulating for the {purpose}"
         with progress_bar(
@@ -233,7 +257,7 @@ class NetworkEstimator(SegmentEstimator, metaclass=ABCMeta):
         ) as bar:
             for start in range(0, n_segments, size):
                 rng = make_rng(seed, purpose, start)
-                X, y = self.simulator._draw(min(size, n_segments - start), self._target, rng)
+                X, y = simulator._draw(min(size, n_segments - start), self._target, rng)
                 yield X, self._encode_targets(y)
                 bar.update(len(X))
 
@@ -250,10 +274,11 @@ class NetworkEstimator(SegmentEstimator, metaclass=ABCMeta):
         return ARCHITECTURES[self._architecture()].min_times
 
     def _length_advice(self, n_times: int) -> str:
+        simulator = type(self.simulator or PopcornSimulator()).__name__
         return (
             f"A network's output holds for one length only. Cut segments of {self.n_times_} "
             f"samples, or train one in minutes: {type(self).__name__}(simulator="
-            f"PopcornSimulator(n_times={n_times})).fit()."
+            f"{simulator}(n_times={n_times})).fit()."
         )
 
     def _saved_params(self) -> dict[str, Any]:

@@ -65,10 +65,10 @@ class NetworkDetector(BaseDetector, NetworkEstimator):
     def _fit(self, X: NDArray[Any] | None, y: ArrayLike | None) -> None:
         if self.simulator is not None:
             check_number(self.simulator.signal_fraction, "The simulator's signal_fraction", 0, 1)
-        if y is None:
-            self._fit_on_simulator(X)
-            return
-        if X is None:
+            if y is None:
+                self._fit_on_simulator(self.simulator, X)
+                return
+        if X is None or y is None:
             raise ValueError("y was given without X. Pass both, or neither.")
         self.classes_, self.signal_index_, is_signal = split_labels(y, len(X), self.signal_label)
         if self.simulator is not None:
@@ -83,7 +83,7 @@ class NetworkDetector(BaseDetector, NetworkEstimator):
         parts = [self._statistic(X[rows[start : start + 64]]) for start in range(0, len(rows), 64)]
         self._fit_scores(np.concatenate(parts), is_signal[held_out])
 
-    def _fit_on_simulator(self, noise: NDArray[Any] | None) -> None:
+    def _fit_on_simulator(self, simulator: BaseSimulator, noise: NDArray[Any] | None) -> None:
         self.classes_ = np.array([0, 1])
         if signal_index(self.classes_, self.signal_label) != 1:
             raise ValueError("A simulator labels its signals 1. Leave signal_label at None.")
@@ -91,7 +91,7 @@ class NetworkDetector(BaseDetector, NetworkEstimator):
         seed = self._train(2)
         level = self._check_level() or 0.05
         n_segments = max(int(np.clip(self.max_steps, 1000, 4000)), int(min(40 / level, 40_000)))
-        batches = self._simulate(n_segments, seed, "threshold")
+        batches = self._simulate(seed, simulator, n_segments, "threshold")
         scored = [(self._statistic(X), y.numpy() == 1) for X, y in batches]
         self._fit_scores(*(np.concatenate(parts) for parts in zip(*scored, strict=True)))
         if noise is not None:

@@ -12,7 +12,7 @@ from torch import Tensor, nn
 from torch.utils.data import Dataset
 
 Batch = tuple[Tensor, Tensor]
-Loss = Callable[[Tensor, Tensor], Tensor]
+Loss = Callable[..., Tensor]
 
 
 @dataclass
@@ -57,7 +57,7 @@ class StagedNet(NeuralNet):
 
     def start(self, stage: Stage) -> None:
         """Reset the optimiser, and point it at the stage's parameters."""
-        groups = [{"params": parameters, "lr": rate} for parameters, rate in stage.rates]
+        groups = [{"params": each, "lr": rate, "initial_lr": rate} for each, rate in stage.rates]
         self.optimizer_.param_groups.clear()
         self.optimizer_.state.clear()
         for group in groups:

@@ -31,6 +31,8 @@ def load_pretrained(name: str, params: dict[str, Any], also: tuple[str, ...] = (
             f"from_pretrained cannot set {', '.join(fixed)}. It takes "
             f"{', '.join(sorted({*_SETTABLE, *also}))}; for anything else, train a new network."
         )
+    if params.get("signal_label") is not None and not params.get("warm_start"):
+        raise ValueError("The shipped labels are 0 and 1. signal_label needs warm_start and a fit.")
     with as_file(files(__package__) / "weights" / f"{name}.safetensors") as path:
         return load(path).set_params(**params)
 

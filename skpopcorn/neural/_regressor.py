@@ -13,7 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 from torch.nn.functional import l1_loss, mse_loss
 
 from .._persistence import PathLike
-from .._validation import FloatArray, RandomStateLike, check_choice, check_targets, make_rng
+from .._validation import FloatArray, RandomStateLike, check_choice, check_targets
 from ..likelihood._prior import Prior
 from ..simulation import PopcornSimulator
 from ..simulation._base import BaseSimulator
@@ -208,6 +208,13 @@ checkpoint, callbacks, device, random_state, verbose : optional
         self.flat_output_ = targets is not None and targets.ndim == 1
         if not self._is_warm():
             self.target_range_ = self._choose_range(targets)
+        elif self.target_range is not None and not np.array_equal(
+            self._choose_range(targets), self.target_range_
+        ):
+            raise ValueError(
+                f"warm_start keeps the trained range {self.target_range_.tolist()}. For another "
+                "target_range, set warm_start=False."
+            )
         if self.simulator is not None:
             reach = self._simulator_range(self.simulator).T[:, : len(self.target_range_)]
             if self._range_problem(reach):
@@ -237,12 +244,9 @@ checkpoint, callbacks, device, random_state, verbose : optional
         return np.column_stack([targets.min(axis=0), targets.max(axis=0)])
 
     @staticmethod
-    def _simulator_range(simulator: BaseSimulator) -> FloatArray:
-        if isinstance(simulator, PopcornSimulator):
-            prior = Prior.parse(simulator.duty_cycle, simulator.snr)
-            return np.array([prior.log_duty_cycle, prior.snr])
-        duty_cycle, snr = simulator._draw_signal_parameters(100_000, make_rng(0, "range"))
-        return np.array([[each.min(), each.max()] for each in (np.log10(duty_cycle), snr)])
+    def _simulator_range(simulator: Any) -> FloatArray:
+        prior = Prior.parse(simulator.duty_cycle, simulator.snr)
+        return np.array([prior.log_duty_cycle, prior.snr])
 
     def _range_problem(self, targets: FloatArray, slack: float = 1e-6) -> str | None:
         columns = targets.reshape(len(targets), -1)

@@ -7,11 +7,13 @@ the time averages of those outputs.
 """
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 import torch
 from numpy.typing import NDArray
+from sklearn.base import clone
 from torch import Tensor
 from torch.nn.functional import mse_loss
 
@@ -24,10 +26,14 @@ from ._modules import Architecture
 from ._net import Batch, Loss, Stage
 from ._trainer import Trainer
 
+# Maps a simulator, a count and a purpose to batches of segments and encoded targets.
+Draw = Callable[[PopcornSimulator, int, str], Iterator[tuple[NDArray[Any], Tensor]]]
+
 _BURSTS_PER_OUTPUT = 2.4
 _COMMON_SIZE = 20.0  # larger bursts are kept rare, or they would swamp the batch statistics
 _RARE_SHARE = 0.02
 _SEGMENTS_PER_STEP = 3
+_WEAK_SHARE = 0.1
 _HEAD_BATCH = 256
 _HEAD_WEIGHT_DECAY = 0.1
 _WHITENING_FLOOR = 1e-3
@@ -82,7 +88,7 @@ class BurstTruth:
 def train_in_two_stages(
     trainer: Trainer,
     simulator: PopcornSimulator,
-    draw: Callable[[int, str], Iterator[tuple[NDArray[Any], Tensor]]],
+    draw: Draw,
     loss: Loss,
     *,
     n_steps: int,
@@ -111,9 +117,26 @@ def train_in_two_stages(
         return
 
     predictor = Predictor(network, trainer.device, orient=True)
-    batches = draw(max(_SEGMENTS_PER_STEP * n_steps, 2 * _HEAD_BATCH), "head")
-    pooled = [(predictor.features(X).cpu(), y) for X, y in batches]
-    features, targets = (torch.cat(parts) for parts in zip(*pooled, strict=True))
+
+    def pool(source: PopcornSimulator, count: int, purpose: str) -> list[Tensor]:
+        pooled = [(predictor.features(X).cpu(), y) for X, y in draw(source, count, purpose)]
+        return [torch.cat(parts) for parts in zip(*pooled, strict=True)]
+
+    count = max(_SEGMENTS_PER_STEP * n_steps, 2 * _HEAD_BATCH)
+    features, targets = pool(simulator, count, "head")
+    prior = Prior.parse(simulator.duty_cycle, simulator.snr)
+    (low, high), is_regression = prior.snr, targets.is_floating_point()
+    if is_regression and targets.shape[1] == 2 and low < high and not prior.paper_floor:
+        # Most of the error lies in the weakest signals. Draw extra ones, and weight them down.
+        weakest = clone(simulator).set_params(snr=(low, low + _WEAK_SHARE * (high - low)))
+        extra_features, extra_targets = pool(weakest, count // 2, "weak signals")
+        features, targets = (
+            torch.cat([features, extra_features]),
+            torch.cat([targets, extra_targets]),
+        )
+        is_weak = targets[:, 1] <= extra_targets[:, 1].max()
+        weights = torch.where(is_weak, _WEAK_SHARE / (_WEAK_SHARE + 0.5), 1.0)
+        targets, loss = torch.column_stack([targets, weights]), partial(_weighted, loss)
     if "head" not in trainer.progress:
         _whiten(head.projection, features, truth.n_targets)
     with torch.no_grad():
@@ -124,7 +147,7 @@ def train_in_two_stages(
         return inputs[rows], targets[rows]
 
     # A label says so little that the head soon starts to memorise; a real-valued target says more.
-    head_steps = max(n_steps // (3 if targets.is_floating_point() else 8), min(n_steps, 300))
+    head_steps = max(n_steps // (3 if is_regression else 8), min(n_steps, 300))
     trainer.run(
         Stage(
             "head",
@@ -137,6 +160,11 @@ def train_in_two_stages(
             weight_decay=_HEAD_WEIGHT_DECAY,
         )
     )
+
+
+def _weighted(loss: Loss, outputs: Tensor, targets: Tensor) -> Tensor:
+    """Apply a loss to targets whose last column is a weight."""
+    return (loss(outputs, targets[:, :-1], reduction="none") * targets[:, -1:]).mean()
 
 
 def steps_per_epoch(n_steps: int, most: int = 250) -> int:

@@ -25,6 +25,15 @@ def split_asd(asd: Any, detectors: Sequence[str] | None) -> list[Any]:
     return [asd, asd]
 
 
+def plain_asd(asd: Any) -> Any:
+    """Return the same ASD with gwpy series as (frequencies, values), which can be saved."""
+    if hasattr(asd, "frequencies"):
+        return _as_columns(asd)
+    if isinstance(asd, list | tuple) and any(hasattr(item, "frequencies") for item in asd):
+        return [plain_asd(item) for item in asd]
+    return asd
+
+
 def _is_whole_asd(item: Any) -> bool:
     return hasattr(item, "frequencies") or np.ndim(item) == 2
 

@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._base import SegmentEstimator
 from .._validation import FloatArray, check_number, check_values, iter_batches
-from ._asd import asd_of_spectrum, check_asd_level, spectrum_from_asd, split_asd
+from ._asd import asd_of_spectrum, check_asd_level, plain_asd, spectrum_from_asd, split_asd
 from ._filter import (
     MIN_FRAMES,
     MIN_TAPS,
@@ -85,6 +85,9 @@ class Whitener(TransformerMixin, SegmentEstimator, auto_wrap_output_keys=None): 
         self.band = band
         self.asd = asd
         self.filter_duration = filter_duration
+
+    def _saved_params(self) -> dict[str, Any]:
+        return {**super()._saved_params(), "asd": plain_asd(self.asd)}
 
     def fit(self, X: ArrayLike, y: Any = None) -> Self:
         """Estimate each detector's median spectrum, and design its filter.

@@ -105,7 +105,17 @@ def test_any_two_labels_give_the_same_result(data, labels, signal_label):
     assert make_roc_scorer()(CalibratedClassifierCV(detector).fit(X, named), X, named) > 0.7
 
 
-@pytest.mark.parametrize("labels", [("noise", "burst"), ("no signal", "GW"), ("quiet", "loud")])
+@pytest.mark.parametrize(
+    "labels",
+    [
+        ("noise", "burst"),
+        ("no signal", "GW"),
+        ("quiet", "loud"),
+        ("noise", "background"),
+        ("uninjected", "injected"),
+        ("burst-free", "burst"),
+    ],
+)
 def test_labels_that_read_backwards_are_refused(data, labels):
     with pytest.raises(ValueError, match=f"signal_label='{labels[1]}'"):
         CrossCorrelationDetector().fit(data[0], np.array(labels)[data[1]])
@@ -127,3 +137,11 @@ def test_bad_labels_leave_the_earlier_fit_whole(data, y, message):
     with pytest.raises(ValueError, match=message):
         detector.fit(noise(6, 0, n_times=50), y)
     np.testing.assert_array_equal(detector.predict(data[0]), before)
+
+
+def test_probabilities_hold_when_signals_are_rare():
+    sim = PopcornSimulator(200, 0.05, (3, 20), signal_fraction=0.01, random_state=0)
+    detector = DF03Detector(false_alarm_probability=None).fit(*sim.sample(3000))
+    X, y = sim.sample(3000)
+    assert detector.predict_proba(X)[:, 1].mean() == pytest.approx(0.01, abs=0.003)
+    assert detector.predict(X[y == 0]).sum() <= 5

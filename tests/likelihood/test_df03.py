@@ -120,3 +120,8 @@ def test_bad_grid(grid):
 def test_the_same_detector_twice_is_refused():
     with pytest.raises(ValueError, match="segment 0 are identical"):
         DF03Detector().score_samples(segment(1, 0)[:, [0, 0]])
+
+
+def test_papers_grid_warns_of_unequal_noise_that_averages_to_one():
+    with pytest.warns(UserWarning, match="grid=None"):
+        DF03Detector("paper").score_samples(segment(1, 0, noise_std=np.sqrt([0.5, 1.5])))

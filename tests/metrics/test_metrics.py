@@ -4,12 +4,19 @@ import sklearn
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import norm
+from sklearn.calibration import CalibratedClassifierCV
 from sklearn.metrics import make_scorer, root_mean_squared_error
 from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
-from skpopcorn import CrossCorrelationDetector, DF03Detector, PopcornSimulator
+from skpopcorn import (
+    CrossCorrelationDetector,
+    DF03Detector,
+    PopcornSimulator,
+    ResNetDetector,
+    Whitener,
+)
 from skpopcorn.metrics import (
     bias,
     errors_by_value,
@@ -140,3 +147,25 @@ def test_errors_overall_and_by_value():
     np.testing.assert_allclose(table.bias[2], predicted[last].mean(0) - [-1, 30])
     with pytest.raises(ValueError, match="same shape"):
         bias(true[:, 0], predicted[:, :1])
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_lucky_loudest_injection_does_not_reach_rho90(seed):
+    y, scores, snr = shifted_normals(2000, seed)
+    scores[np.random.default_rng(seed).random(2000) < 0.4] = -9
+    scores[snr.argmax()] = 9
+    with pytest.warns(UserWarning, match="never reaches"):
+        assert rho90_score(y, scores, snr=snr) == 1000
+
+
+def test_rho90_scorer_refuses_a_whitener_that_it_cannot_reach():
+    X = np.random.default_rng(0).normal(size=(4, 2, 100))
+    hidden = CalibratedClassifierCV(make_pipeline(Whitener(1024), CrossCorrelationDetector()))
+    with pytest.raises(ValueError, match="outer pipeline"):
+        make_rho90_scorer()(hidden, X)
+
+
+def test_rho90_scorer_takes_a_network_with_a_simulator():
+    sim = PopcornSimulator(64, duty_cycle=0.5, snr=20.0, random_state=0)
+    network = ResNetDetector(simulator=sim, max_steps=10, random_state=0).fit()
+    assert -20 < make_rho90_scorer(0.5)(network, *sim.sample(100)) < 0

@@ -1,4 +1,5 @@
 import pickle
+import shutil
 import signal
 import subprocess
 import sys
@@ -10,7 +11,7 @@ from sklearn.base import clone
 from sklearn.metrics import roc_auc_score
 from sklearn.model_selection import GridSearchCV
 from skorch import NeuralNet
-from skorch.callbacks import Callback, EarlyStopping
+from skorch.callbacks import Callback, EarlyStopping, LRScheduler
 
 from skpopcorn import (
     CNNDetector,
@@ -276,3 +277,26 @@ def test_warm_start_refuses_another_network(data):
     detector = on_arrays(warm_start=True).fit(*data)
     with pytest.raises(ValueError, match="head='pooled'"):
         detector.set_params(head="dense").fit(*data)
+
+
+def test_a_checkpoint_of_format_version_1_still_resumes(tmp_path, pytestconfig):
+    saved = shutil.copy(pytestconfig.rootpath / "tests/saved/v1-run.checkpoint", tmp_path)
+    resumed = on_stream(checkpoint=saved, callbacks=[Interrupt(20)]).fit()
+    assert len(resumed.history_) == 20
+
+
+def test_a_checkpoint_from_another_generator_is_refused(data, tmp_path):
+    on_arrays(checkpoint=tmp_path, random_state=np.random.default_rng(1)).fit(*data)
+    with pytest.raises(ValueError, match="random_state"):
+        on_arrays(checkpoint=tmp_path, random_state=np.random.default_rng(2)).fit(*data)
+
+
+def test_a_scheduler_works_or_is_refused(data):
+    halving = [LRScheduler("StepLR", step_size=1, gamma=0.5)]
+    with pytest.raises(ValueError, match="recipe='paper'"):
+        on_arrays(callbacks=halving).fit(*data)
+    with pytest.raises(ValueError, match="train_loss"):
+        on_arrays(callbacks=[EarlyStopping()]).fit(*data)
+    detector = on_arrays(callbacks=halving, recipe="paper", warm_start=True).fit(*data)
+    assert detector.net_.optimizer_.param_groups[0]["lr"] == pytest.approx(1e-5 / 8)
+    assert detector.fit(*data).net_.optimizer_.param_groups[0]["lr"] < 1e-5 / 4
