@@ -39,7 +39,7 @@ ax.plot(paper, list(detectors), "s", color="#D55E00", label="the paper (networks
 ax.plot(here, list(detectors), "o", color="#0072B2", label="this machine")
 ax.set(xscale="log", xlabel="Time for 500 segments (s)")
 ax.grid(axis="y")
-ax.legend()
+ax.legend(loc="center right")
 plt.show()
 
 # %%

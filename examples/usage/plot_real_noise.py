@@ -87,8 +87,9 @@ left.set(
     xlabel="Frequency (Hz)", ylabel=r"Strain / $\sqrt{\rm Hz}$", title="The noise before whitening"
 )
 left.legend()
-for name, probabilities in found.items():
-    right.plot(snrs, probabilities, marker="o", label=name)
+styles = zip("osD^", ["#0072B2", "#D55E00", "#000000", "#56B4E9"], strict=True)
+for (name, probabilities), (marker, colour) in zip(found.items(), styles, strict=True):
+    right.plot(snrs, probabilities, marker=marker, color=colour, label=name)
 right.set(xlabel="Injected SNR", ylabel="Detection probability", title="Popcorn in that noise")
 right.legend()
 plt.show()

@@ -131,6 +131,7 @@ def _scatter(ax: "Axes", true: Any, predicted: Any, column: int, style: dict[str
     x, y = true[:, column], predicted[:, column]
     (dots,) = ax.plot(x, y, ".", color=COLOURS[0], markersize=3, alpha=0.6)
     dots.set(**style)
+    ax.locator_params(nbins=6)
     ax.plot([x.min(), x.max()], [x.min(), x.max()], color="black", linewidth=1)
     ax.set(
         xlabel=f"True {_LABELS[column]}",

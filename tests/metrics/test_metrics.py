@@ -152,7 +152,7 @@ def test_errors_overall_and_by_value():
 @pytest.mark.parametrize("seed", range(6))
 def test_a_lucky_loudest_injection_does_not_reach_rho90(seed):
     y, scores, snr = shifted_normals(2000, seed)
-    scores[np.random.default_rng(seed).random(2000) < 0.4] = -9
+    scores[np.random.default_rng(100 + seed).random(2000) < 0.4] = -9
     scores[snr.argmax()] = 9
     with pytest.warns(UserWarning, match="never reaches"):
         assert rho90_score(y, scores, snr=snr) == 1000
