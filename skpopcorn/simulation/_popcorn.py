@@ -85,14 +85,13 @@ class PopcornSimulator(BaseSimulator):
         dtype = check_choice(self.dtype, "dtype", ("float64", "float32"))
         is_unit_noise = (noise_std == 1).all()
         X = np.empty((len(table), 2, n_times), dtype=dtype)
-        segment = np.empty((2, n_times))
         rows = progress_bar(table.tolist(), description="Simulating", unit="seg")
         for row, (duty_cycle, snr, seed) in enumerate(rows):
             rng = make_rng(int(seed), "segment")
-            rng.standard_normal(out=segment)
+            segment = rng.standard_normal((2, n_times), out=X[row] if dtype == "float64" else None)
             if not is_unit_noise:
                 segment *= noise_std[:, None]
             if snr > 0:
                 add_bursts(segment, duty_cycle, snr, noise_std, rng)
-            X[row] = segment
+            X[row] = segment  # NumPy skips this when they are the same memory
         return X
