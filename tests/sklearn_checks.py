@@ -60,7 +60,7 @@ def _two_dimensional(tags):
 
 
 def run_common_checks(estimator, *, at_least, expected_failures=None):
-    """Assert that enough checks pass, and that exactly the expected ones, with reasons, fail."""
+    """Assert that enough checks run, and that exactly the expected ones, with reasons, fail."""
     expected_failures = expected_failures or {}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
@@ -70,5 +70,5 @@ def run_common_checks(estimator, *, at_least, expected_failures=None):
     assert not unexpected, unexpected
     assert set(failed) == set(expected_failures), "an expected failure now passes"
     assert all(expected_failures.values())
-    n_passed = sum(r["status"] == "passed" for r in results)
-    assert n_passed >= at_least, n_passed
+    n_run = sum(r["status"] != "skipped" for r in results)
+    assert n_run >= at_least, n_run

@@ -68,14 +68,16 @@ def rho90_score(
     if (snrs[is_signal] <= 0).any():
         raise ValueError("A segment labelled as a signal has snr <= 0. Check the labels and snr.")
     found = scores[is_signal] > noise_threshold(scores[~is_signal], level)
-    values, groups, counts = np.unique(snrs[is_signal], return_inverse=True, return_counts=True)
-    rho90 = crossing(values, np.bincount(groups, found) / counts, counts, target)
-    # A few lucky injections at the very top are no evidence: a fair sample must reach it.
+    injected = snrs[is_signal]
+    highest = injected.max()
+    # A few lucky injections at the very top are no evidence, so the loudest count as one point.
     n_loudest = min(int(np.ceil(3 / (1 - target))), (len(found) + 3) // 4)
-    loudest = snrs[is_signal] >= np.sort(snrs[is_signal])[-n_loudest]
-    if found[loudest].mean() < target - 1e-12 and not rho90 <= snrs[is_signal][loudest].min():
-        rho90 = np.nan
-    return worst_score(target, values[-1]) if np.isnan(rho90) else rho90
+    loudest = injected >= np.sort(injected)[-n_loudest]
+    if found[loudest].mean() < target - 1e-12:
+        injected[loudest] = injected[loudest].mean()
+    values, groups, counts = np.unique(injected, return_inverse=True, return_counts=True)
+    rho90 = crossing(values, np.bincount(groups, found) / counts, counts, target)
+    return worst_score(target, highest) if np.isnan(rho90) else rho90
 
 
 def check_probabilities(false_alarm: float, detection: float) -> tuple[float, float]:
