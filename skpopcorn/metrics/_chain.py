@@ -17,18 +17,12 @@ class Chain:
         yields = [getattr(step, "_yields_white_segments", False) for step in transformers]
         cut = max((number + 1 for number, flag in enumerate(yields) if flag), default=0)
         self.sources, self._filters = transformers[:cut], transformers[cut:]
-        params = self._final.get_params() if hasattr(self._final, "get_params") else {}
-        labels = [value for name, value in params.items() if name.endswith("signal_label")]
-        self._signal_label = getattr(self._final, "signal_label", labels[0] if labels else None)
-        if (
-            hasattr(self._final, "signal_index_") and self._signal_label is not None
-        ):  # what the fit used, whatever was set since
-            self._signal_label = self._final.classes_.tolist()[self._final.signal_index_]
+        self._signal_label = _find_signal_label(self._final)
 
     def check_injectable(self) -> None:
         """Refuse an estimator whose white segments exist only inside a wrapper."""
         for step in *self._filters, self._final:
-            for name, part in (step.get_params() if hasattr(step, "get_params") else {}).items():
+            for name, part in _params(step).items():
                 if getattr(part, "_yields_white_segments", False) and not _is_teacher(step, name):
                     raise ValueError(
                         f"Signals go in after the {type(part).__name__}, but it is inside a "
@@ -81,6 +75,20 @@ class Chain:
     def _signal_column(self) -> int:
         classes = np.asarray(getattr(self._final, "classes_", [0, 1]))
         return signal_index(classes, self._signal_label)
+
+
+def _params(step: Any) -> dict[str, Any]:
+    return step.get_params() if hasattr(step, "get_params") else {}
+
+
+def _find_signal_label(final: Any) -> Any:
+    """Return the label named as the signal, by an estimator or one inside it, or None."""
+    inner = [value for name, value in _params(final).items() if name.endswith("signal_label")]
+    label = getattr(final, "signal_label", inner[0] if inner else None)
+    # What the fit used counts, whatever has been set since.
+    if label is not None and hasattr(final, "signal_index_"):
+        return final.classes_.tolist()[final.signal_index_]
+    return label
 
 
 def _is_teacher(step: Any, name: str) -> bool:

@@ -169,7 +169,7 @@ class NetworkEstimator(SegmentEstimator, metaclass=ABCMeta):
             if simulator is not None:
                 batch = self._stream(simulator, seed)
                 most = 50 * BATCH_SAMPLES // (self.batch_size * self.n_times_)
-                n_steps, epoch = self.max_steps, steps_per_epoch(self.max_steps, min(most, 250))
+                n_steps, epoch = self.max_steps, steps_per_epoch(self.max_steps, most)
             else:
                 assert X is not None and targets is not None
                 batch = ArrayBatches(X, targets, rows, self.batch_size, seed, self.recipe)

@@ -33,7 +33,9 @@ _BURSTS_PER_OUTPUT = 2.4
 _COMMON_SIZE = 20.0  # larger bursts are kept rare, or they would swamp the batch statistics
 _RARE_SHARE = 0.02
 _SEGMENTS_PER_STEP = 3
-_WEAK_SHARE = 0.1
+_WEAK_SHARE = 0.1  # of the SNR range
+_EXTRA_WEAK = 0.5  # extra weak segments for each ordinary one
+_MAX_EPOCH_STEPS = 250
 _HEAD_BATCH = 256
 _HEAD_WEIGHT_DECAY = 0.1
 _WHITENING_FLOOR = 1e-3
@@ -129,13 +131,13 @@ def train_in_two_stages(
     if is_regression and targets.shape[1] == 2 and low < high and not prior.paper_floor:
         # Most of the error lies in the weakest signals. Draw extra ones, and weight them down.
         weakest = clone(simulator).set_params(snr=(low, low + _WEAK_SHARE * (high - low)))
-        extra_features, extra_targets = pool(weakest, count // 2, "weak signals")
+        extra_features, extra_targets = pool(weakest, int(_EXTRA_WEAK * count), "weak signals")
         features, targets = (
             torch.cat([features, extra_features]),
             torch.cat([targets, extra_targets]),
         )
         is_weak = targets[:, 1] <= extra_targets[:, 1].max()
-        weights = torch.where(is_weak, _WEAK_SHARE / (_WEAK_SHARE + 0.5), 1.0)
+        weights = torch.where(is_weak, _WEAK_SHARE / (_WEAK_SHARE + _EXTRA_WEAK), 1.0)
         targets, loss = torch.column_stack([targets, weights]), partial(_weighted, loss)
     if "head" not in trainer.progress:
         _whiten(head.projection, features, truth.n_targets)
@@ -167,9 +169,9 @@ def _weighted(loss: Loss, outputs: Tensor, targets: Tensor) -> Tensor:
     return (loss(outputs, targets[:, :-1], reduction="none") * targets[:, -1:]).mean()
 
 
-def steps_per_epoch(n_steps: int, most: int = 250) -> int:
+def steps_per_epoch(n_steps: int, most: int = _MAX_EPOCH_STEPS) -> int:
     """Return how many steps of a stream lie between two checkpoints."""
-    return int(np.clip(n_steps // 10, 1, max(most, 1)))
+    return max(1, min(n_steps // 10, most, _MAX_EPOCH_STEPS))
 
 
 @torch.no_grad()
