@@ -86,7 +86,7 @@ def _find_signal_label(final: Any) -> Any:
     inner = [value for name, value in _params(final).items() if name.endswith("signal_label")]
     label = getattr(final, "signal_label", inner[0] if inner else None)
     # What the fit used counts, whatever has been set since.
-    if label is not None and hasattr(final, "signal_index_"):
+    if hasattr(final, "signal_index_") and (label is not None or final.signal_index_ == 0):
         return final.classes_.tolist()[final.signal_index_]
     return label
 

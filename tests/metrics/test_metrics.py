@@ -169,3 +169,11 @@ def test_rho90_scorer_takes_a_network_with_a_simulator():
     sim = PopcornSimulator(64, duty_cycle=0.5, snr=20.0, random_state=0)
     network = ResNetDetector(simulator=sim, max_steps=10, random_state=0).fit()
     assert -20 < make_rho90_scorer(0.5)(network, *sim.sample(100)) < 0
+
+
+@pytest.mark.parametrize(("fitted_with", "set_later"), [(0, None), (None, 0)])
+def test_scorers_follow_the_signal_label_of_the_fit(fitted_with, set_later):
+    X, y = PopcornSimulator(100, duty_cycle=1.0, snr=20.0, random_state=0).sample(100)
+    y = 1 - y if fitted_with == 0 else y
+    detector = CrossCorrelationDetector(signal_label=fitted_with).fit(X, y)
+    assert make_roc_scorer()(detector.set_params(signal_label=set_later), X, y) == 1
