@@ -40,3 +40,10 @@ def design_asd(name: str) -> tuple[FloatArray, FloatArray]:
 def asd_at(spectra: Spectra, frequencies: FloatArray) -> FloatArray:
     """Interpolate both spectra."""
     return np.array([np.interp(frequencies, spectra[0], asd) for asd in spectra[1]])
+
+
+def typical_asd(frequencies: FloatArray) -> FloatArray:
+    """Return the amplitude spectrum of a LIGO detector in its third run, roughly, without lines."""
+    f = np.maximum(frequencies, 1)
+    low, shot = (90 * (20 / f) ** 4.7) ** 2 + (10 * (40 / f) ** 1.3) ** 2, 1 + (f / 450) ** 2
+    return 1e-24 * np.sqrt(low + 4.2**2 * shot)
