@@ -56,7 +56,7 @@ class BurstStatistic(Statistic):
 
     def describe(self, prepared: Weigher, slots: IntArray) -> dict[str, ArrayLike]:
         """Describe the window that adds most to each candidate's Bayes factor."""
-        _, shape, time, lag = prepared.weigh(slots, slots)
+        *_, shape, time, lag = prepared.weigh(slots, slots)
         energy = prepared.windows.energy[[[0], [1]], shape, SLOT + np.array([time, time + lag])]
         snr = np.sqrt(2 * np.maximum(energy - N_MODES[shape], 0))
         return {

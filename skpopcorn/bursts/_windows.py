@@ -1,6 +1,7 @@
 """One detector's energy in every time-frequency window of whitened strain."""
 
 from dataclasses import dataclass
+from itertools import product
 
 import numba
 import numpy as np
@@ -14,7 +15,7 @@ from ._statistic import SLOT_SECONDS
 
 # A slanted window reaches this far back, and any window's ringing this far ahead.
 SAMPLES_BEFORE, SAMPLES_AFTER = 4 * RATE, RATE
-_LONGEST_FFT = 32 * RATE
+_LONGEST_FFT, _SHAPES_AT_ONCE = 32 * RATE, 4
 # The noise level is a triangular mean this many slots either way, good to about 2%.
 _DRIFT_SLOTS = 129
 _MIN_SLOTS_FOR_DRIFT = 64
@@ -101,13 +102,17 @@ def _filter(series: ComplexArray, stops: Stops) -> ComplexArray:
     step = n_fft - overlap
     padded = np.pad(series, [(0, 0), (SAMPLES_BEFORE, 0)])
     modes = np.zeros((2, len(SHAPES), n_times + 2 * SLOT), dtype=np.complex64)
-    scratch = np.empty((len(SHAPES), n_fft), dtype=np.complex64)
-    for start in range(0, n_times, step):
-        length = min(step, n_times - start)
-        for detector, spectrum in enumerate(fft.fft(padded[:, start : start + n_fft], n=n_fft)):
-            np.multiply(filters(n_fft, stops), spectrum, out=scratch)
-            piece = fft.ifft(scratch, overwrite_x=True)[:, SAMPLES_BEFORE:]
-            modes[detector, :, SLOT + start : SLOT + start + length] = piece[:, :length]
+    starts = range(0, n_times, step)
+    spectra = [fft.fft(padded[:, at : at + n_fft], n=n_fft, norm="forward") for at in starts]
+    scratch = np.empty((_SHAPES_AT_ONCE, n_fft), dtype=np.complex64)
+    for first in range(0, len(SHAPES), _SHAPES_AT_ONCE):
+        rows = slice(first, first + _SHAPES_AT_ONCE)
+        some = filters(n_fft, stops)[rows]
+        for (start, both), detector in product(zip(starts, spectra, strict=True), range(2)):
+            filtered = np.multiply(some, both[detector], out=scratch[: len(some)])
+            piece = fft.ifft(filtered, norm="forward", overwrite_x=True)[:, SAMPLES_BEFORE:]
+            length = min(step, n_times - start)
+            modes[detector, rows, SLOT + start : SLOT + start + length] = piece[:, :length]
     return modes
 
 
