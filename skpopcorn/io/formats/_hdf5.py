@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from ...physics import detector_in
 from .._channels import choose_channels
+from .._deflated import read_deflated
 from .._lookalikes import spectrum_error
 from .._quality import BitMask, flagged_intervals
 from .._source import ReadOptions, Source, check_real, not_strain
@@ -152,7 +153,9 @@ def _text(value: Any) -> str:
 
 def _load(path: str, name: str, first: int, stop: int) -> NDArray[Any]:
     with h5py.File(path, "r") as file:
-        return file[name][first:stop]
+        dataset = file[name]
+        samples = read_deflated(dataset, first, stop)
+        return dataset[first:stop] if samples is None else samples
 
 
 FORMAT = Format((".hdf5", ".h5", ".hdf"), _claims, _scan)
