@@ -14,7 +14,6 @@ import numpy as np
 from numpy.typing import NDArray
 from safetensors import SafetensorError, safe_open
 from safetensors.numpy import save as serialise
-from sklearn.base import BaseEstimator
 
 from ._version import __version__
 
@@ -205,6 +204,8 @@ def _bit_generator(state: dict[str, Any]) -> np.random.BitGenerator:
 
 def _public_class(name: str) -> Any:
     """Return the public estimator of that name, or None: a file can name nothing else."""
+    from sklearn.base import BaseEstimator
+
     package = import_module("skpopcorn")
     found = getattr(package, name) if name in package.__all__ else None
     return found if isinstance(found, type) and issubclass(found, BaseEstimator) else None

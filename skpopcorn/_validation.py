@@ -1,4 +1,7 @@
-"""The one gate for segments, labels and parameters."""
+"""The one gate for segments, labels and parameters.
+
+scikit-learn is imported where it is used: a search needs none of it, and starts a second sooner.
+"""
 
 from collections.abc import Callable, Collection, Iterator, Sequence
 from numbers import Integral, Real
@@ -6,8 +9,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from sklearn.utils import check_array, column_or_1d
-from sklearn.utils.multiclass import check_classification_targets
 
 from ._progress import progress_bar
 
@@ -23,6 +24,8 @@ BATCH_SAMPLES = 2**19
 
 def check_segments(X: ArrayLike, *, min_times: int = 2) -> NDArray[Any]:
     """Check the type and shape of segments, without copying an array or reading its values."""
+    from sklearn.utils import check_array
+
     expected = "X must be real numbers of shape (n_segments, 2, n_times)"
     if hasattr(X, "sample_rate"):
         raise ValueError(
@@ -116,6 +119,9 @@ def _check_values(batch: FloatArray, start: int) -> FloatArray:
 
 def check_labels(y: ArrayLike, n_segments: int) -> NDArray[Any]:
     """Return class labels as a 1-D array with one entry for each segment."""
+    from sklearn.utils import column_or_1d
+    from sklearn.utils.multiclass import check_classification_targets
+
     labels = column_or_1d(y, warn=True)
     if labels.dtype.kind == "f" and not np.isfinite(labels).all():
         first = np.flatnonzero(~np.isfinite(labels))[0]
@@ -127,6 +133,8 @@ def check_labels(y: ArrayLike, n_segments: int) -> NDArray[Any]:
 
 def check_targets(y: ArrayLike, n_segments: int | None = None, name: str = "y") -> FloatArray:
     """Return finite real values with one row for each segment."""
+    from sklearn.utils import check_array
+
     values = check_array(
         y, dtype=np.float64, ensure_2d=False, ensure_all_finite=False, input_name=name
     )

@@ -151,6 +151,14 @@ def test_duty_cycle_estimators_in_a_grid_search(estimator, grid, target):
     assert make_pipeline(estimator).fit(X, y).predict(X).shape == y.shape
 
 
+def test_a_search_starts_without_the_slowest_imports():
+    code = (
+        "import sys; from skpopcorn import cli, read_strain, search_strain;"
+        "assert not {'sklearn', 'scipy.stats', 'scipy.signal', 'matplotlib'} & set(sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", code], check=True)
+
+
 def test_only_a_network_imports_torch():
     light = [name for name in skpopcorn.__all__ if name not in skpopcorn.neural.__all__]
     code = (

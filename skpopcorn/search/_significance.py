@@ -2,7 +2,6 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.stats import rankdata
 
 from .._validation import FloatArray, IntArray, make_rng
 
@@ -78,5 +77,8 @@ class MixedRuns:
 
     def p_value(self) -> float:
         """Return the share of runs that rank as high as the true one, over all duty cycles."""
-        surprise = -np.log(rankdata(-self._totals, method="max", axis=0)).sum(axis=1)
+        surprise = np.zeros(len(self._totals))
+        for totals in self._totals.T:
+            ordered = totals[order := np.argsort(totals)]
+            surprise[order] -= np.log(len(totals) - np.searchsorted(ordered, ordered))
         return float(np.mean(surprise >= surprise[0]))

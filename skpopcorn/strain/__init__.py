@@ -1,7 +1,7 @@
 """Real detector data: gaps, resampling, whitening and the glitch veto."""
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ._filter import MEDIAN_ABS_NORMAL, median_spectrum, periodograms
 from ._gaps import describe_dropped, explain_gaps
@@ -19,16 +19,25 @@ from ._intervals import (
 )
 from ._resample import QUICK_KERNEL, SHARP_KERNEL, resample
 from ._strain import GapWarning, Strain
-from ._veto import GlitchVeto
 from ._views import gap_causes, kept_bins, resampled, view_of, whitened, with_gaps
-from ._whitener import Whitener
 from ._whitening import TooShortError
+
+if TYPE_CHECKING:
+    from ._veto import GlitchVeto
+    from ._whitener import Whitener
 
 __all__ = ["GapWarning", "GlitchVeto", "Strain", "Whitener", "read_strain"]
 
+# The estimators are imported on first use, since scikit-learn would double a search's start-up.
+# read_strain lives in skpopcorn.io, which builds on this package, but was released here too.
+_ON_FIRST_USE = {"GlitchVeto": "._veto", "Whitener": "._whitener", "read_strain": "..io"}
+
 
 def __getattr__(name: str) -> Any:
-    # It lives in skpopcorn.io, which builds on this package, but was released under this name too.
-    if name == "read_strain":
-        return import_module("skpopcorn.io").read_strain
+    if name in _ON_FIRST_USE:
+        return getattr(import_module(_ON_FIRST_USE[name], __name__), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *_ON_FIRST_USE})
