@@ -1,10 +1,10 @@
 """Time the command line from files to result, and follow its memory, at two lengths of run.
 
-Usage: python benchmarks/search_speed.py FOLDER [--write-only] [--beside CHECKOUT]
+Usage: python benchmarks/search_speed.py FOLDER [--statistic NAME] [--beside CHECKOUT]
 
 FOLDER gets 1.3 GB of simulated 4096 Hz strain, compressed as GWOSC's is, unless it has them
-already. Needs the gw and dask extras (the latter for psutil). With --beside, each
-row is also run from another checkout, such as the last release, in turn with this one.
+already. Needs the gw and dask extras (the latter for psutil). With --beside, each row is also run
+from another checkout, such as the last release, with its default statistic, in turn with this one.
 """
 
 import argparse
@@ -23,7 +23,8 @@ import psutil
 from skpopcorn import MergerSimulator
 
 FILE_SECONDS, N_FILES, SAMPLE_RATE = 2048, 10, 4096
-REPEATS = 3
+# Pairs of files, slides and jobs. The last two show one worker's memory, at ten times the data.
+ROWS = [(4, 100, 2), (10, 100, 2), (10, 20, 2), (1, 100, 1), (10, 100, 1)]
 
 
 def write_files(folder):
@@ -45,18 +46,17 @@ def write_files(folder):
     return pairs
 
 
-def run(checkout, pairs, n_slides, n_jobs):
-    """Return the livetime, the wall time, and the peak memory of all processes together."""
-    command = [sys.executable, "-m", "skpopcorn", "search", "--json", "--quiet"]
-    command += [f"--slides={n_slides}", f"--jobs={n_jobs}", *(p for pair in pairs for p in pair)]
+def run(checkout, pairs, options):
+    """Return the livetime, the wall time and the peak memory. The workers are threads."""
+    command = [sys.executable, "-m", "skpopcorn", "search", "--json", "--quiet", *options]
+    command += [path for pair in pairs for path in pair]
     with tempfile.TemporaryFile() as output:
         began, peak = time.perf_counter(), 0
         process = psutil.Popen(command, stdout=output, cwd=checkout)
         while process.poll() is None:
             with suppress(psutil.NoSuchProcess):
-                family = [process, *process.children(recursive=True)]
-                peak = max(peak, sum(member.memory_info().rss for member in family))
-            time.sleep(0.05)
+                peak = max(peak, process.memory_info().rss)
+            time.sleep(0.02)
         seconds = time.perf_counter() - began
         if process.returncode:
             raise subprocess.CalledProcessError(process.returncode, command)
@@ -66,26 +66,28 @@ def run(checkout, pairs, n_slides, n_jobs):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("--write-only", action="store_true")
-    parser.add_argument("--beside", type=Path)
+    add = parser.add_argument
+    add("folder", type=Path)
+    add("--write-only", action="store_true")
+    add("--statistic", default="burst", metavar="NAME")
+    add("--beside", type=Path, metavar="CHECKOUT")
+    add("--row", type=int, nargs=3, action="append", metavar=("FILES", "SLIDES", "JOBS"))
+    add("--repeats", type=int, default=3)
     arguments = parser.parse_args()
     pairs = write_files(arguments.folder.resolve())
     if arguments.write_only:
         return
-    checkouts = [Path(__file__).parents[1], *filter(None, [arguments.beside])]
-    for checkout in checkouts:
-        run(checkout, pairs[:1], 1, 2)  # Compiles the kernels, if this is their first use.
+    versions = [(Path(__file__).resolve().parents[1], [f"--statistic={arguments.statistic}"])]
+    versions += [(arguments.beside, [])] if arguments.beside else []
+    for checkout, choice in versions:
+        # Compiles the kernels, if this is their first use.
+        run(checkout, pairs[:1], [*choice, "--slides=1", "--jobs=2"])
     print("| data (s) | slides | jobs | wall (s) | times real time | peak memory (MB) | speed-up |")
-    for n_files, n_slides, n_jobs in [
-        (1, 20, 2),
-        (2, 20, 2),
-        (10, 20, 2),
-        (10, 20, 1),
-        (10, 100, 2),
-    ]:
+    for n_files, n_slides, n_jobs in arguments.row or ROWS:
+        options = [f"--slides={n_slides}", f"--jobs={n_jobs}"]
         rounds = [
-            [run(c, pairs[:n_files], n_slides, n_jobs) for c in checkouts] for _ in range(REPEATS)
+            [run(checkout, pairs[:n_files], choice + options) for checkout, choice in versions]
+            for _ in range(arguments.repeats)
         ]
         livetime, seconds, peak = np.median(rounds, axis=0)[0]
         times = np.array(rounds)[..., 1]
