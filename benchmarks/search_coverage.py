@@ -1,50 +1,137 @@
-"""How often the 90% rate interval holds the true rate, on simulated runs.
+"""The rate's bias, its interval's coverage and p_astro's calibration, on simulated runs.
 
-Each run is 512 s of design noise. Its rate is log-uniform, for 0.5 to 20 mergers above SNR 8,
-and mergers go on down to SNR 4. Needs the gw extra; takes a few minutes on one core.
+Each run is H1-L1 design noise with mergers down to SNR 3, at a rate that is drawn log-uniformly.
+About 3,000 mergers above SNR 8 in all give the bias to 1%. Needs the gw extra.
+
+With --keep, a study can be run in pieces with different seeds, each adding to the same report.
 """
 
 import argparse
+import json
+from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 from scipy.stats import binomtest
 
 from skpopcorn import MergerSimulator, search_strain
+from skpopcorn.physics import DESIGN_SPECTRA, design_asd, merger_spectra
 
-SECONDS, LEAST_SNR = 512, 4.0
+LEAST_SNR, SAMPLE_RATE = 3.0, 1024
+# A candidate is real if a merger of any SNR is this near, less what chance alone gives.
+NEAR_SECONDS = 0.15
+P_ASTRO_EDGES = [0, 0.05, 0.15, 0.3, 0.5, 0.7, 0.9, 0.99, 1 + 1e-9]
 
 
-def study(n_runs, glitch_rate, seed):
-    rng = np.random.default_rng(seed)
+def share_in_band():
+    """Return the mergers above an SNR from 20 to 512 Hz, over those above the simulator's SNR.
+
+    The simulator's fade in from 16 Hz.
+    """
+    f, chirp_mass = np.arange(16, 512, 0.25), np.geomspace(10, 70, 200)
+    heavier = chirp_mass * 1.7**0.2 / 0.7**0.6
+    white = merger_spectra(np.c_[heavier, 0.7 * heavier], f)
+    white /= np.interp(f, *design_asd(DESIGN_SPECTRA["H1"]))
+    power = np.abs(white * np.sin(np.pi / 2 * np.clip((f - 16) / 4, 0, 1)) ** 2) ** 2
+    return np.mean((power[:, f >= 20].sum(axis=1) / power.sum(axis=1)) ** 1.5)
+
+
+def one_run(options, number):
+    rng = np.random.default_rng([options.seed, number])
+    rate = np.exp(rng.uniform(*np.log(options.per_hour))) / 3600
     sim = MergerSimulator(
-        snr=LEAST_SNR, sample_rate=1024, glitch_rate=glitch_rate, random_state=rng
+        snr=LEAST_SNR, sample_rate=SAMPLE_RATE, glitch_rate=options.glitches / 60, random_state=rng
     )
-    above = below = 0
-    found, noise, predicted = np.zeros((3, 5))
-    for run, rate in enumerate(np.geomspace(0.5, 20, n_runs) / SECONDS):
-        strain, _ = sim.sample_strain(SECONDS, rate=rate * (8 / LEAST_SNR) ** 3)
-        result = search_strain(strain, n_slides=20, random_state=run)
-        low, high = result.rate_interval(0.9)
-        above, below = above + (rate > high), below + (rate < low)
-        found += result.counts["observed"]
-        noise += result.counts["noise"]
-        predicted += rate * result.counts["exposure"]
-    covered = n_runs - above - below
-    low, high = binomtest(covered, n_runs).proportion_ci(0.68)
+    strain, mergers = sim.sample_strain(options.seconds, rate=rate * (8 / LEAST_SNR) ** 3)
+    result = search_strain(
+        strain,
+        statistic=options.statistic,
+        n_slides=options.slides,
+        n_injections=options.injections,
+        random_state=rng,
+    )
+    (start, _), (_, end) = result.intervals[[0, -1]]
+    times, snr = mergers["gps_time"], mergers["snr"]
+    distance = np.abs(result.candidates["gps_time"][:, None] - times)
+    return {
+        "rate": rate,
+        # The mergers that were drawn scatter about the rate, and the counts follow them.
+        "drawn": np.sum((snr > 6.5) & (times > start) & (times < end))
+        / (end - start)
+        * (6.5 / 8) ** 3,
+        "interval": result.rate_interval(0.9),
+        **{name: result.counts[name].tolist() for name in result.counts.dtype.names},
+        "p_astro": result.candidates["p_astro"].tolist(),
+        "is_near": (distance < NEAR_SECONDS).any(axis=1).tolist(),
+        "by_chance": -np.expm1(-2 * NEAR_SECONDS * np.sum(snr < 5) / options.seconds),
+    }
+
+
+def ratio_of_sums(top, bottom):
+    """Return sum(top) / sum(bottom) as text, with the error from the scatter between runs."""
+    top, bottom = np.asarray(top, float), np.asarray(bottom, float)
+    if not bottom.sum():
+        return "none"
+    ratio = top.sum() / bottom.sum()
+    return f"{ratio:.3f} ± {np.linalg.norm(top - ratio * bottom) / bottom.sum():.3f}"
+
+
+def report_rate(runs):
+    in_band = share_in_band()
+    rate, drawn, interval = (np.array([r[k] for r in runs]) for k in ("rate", "drawn", "interval"))
+    above, below = np.sum(in_band * rate > interval[:, 1]), np.sum(in_band * rate < interval[:, 0])
+    covered = len(runs) - above - below
+    low, high = binomtest(covered, len(runs)).proportion_ci(0.68)
     print(
-        f"{glitch_rate * 60:g} glitches a minute: covered in {covered} of {n_runs} ({low:.0%} to "
-        f"{high:.0%}); the truth was above in {above} and below in {below}. Signals found over "
-        f"predicted: {(found - noise).sum() / predicted.sum():.2f} +- "
-        f"{np.sqrt(found.sum()) / predicted.sum():.2f}, "
-        f"by class {((found - noise) / predicted).round(2)}",
-        flush=True,
+        f"The 90% interval holds the truth in {covered} of {len(runs)} runs ({low:.1%} to "
+        f"{high:.1%}); the truth is above it in {above} and below it in {below}."
     )
+    excess = [np.subtract(r["observed"], r["noise"]) for r in runs]
+    expected = [each * np.array(r["exposure"]) for each, r in zip(drawn, runs, strict=True)]
+    found, predicted = np.array([[e.sum() for e in each] for each in (excess, expected)])
+    print(f"Mergers found ({found.sum():.0f}), over predicted:")
+    print(
+        f"  with SNRs from 20 to 512 Hz, as the rate's: {ratio_of_sums(found, in_band * predicted)}"
+    )
+    print(f"  with the simulator's, from 16 Hz: {ratio_of_sums(found, predicted)}")
+    usual = [i for i, run in enumerate(runs) if run["statistic"] == runs[0]["statistic"]]
+    for k, least in enumerate(runs[0]["statistic"]):
+        top, bottom = [excess[i][k] for i in usual], [in_band * expected[i][k] for i in usual]
+        print(f"  in the class from {least:g}: {ratio_of_sums(top, bottom)}")
+
+
+def report_p_astro(runs):
+    print("| p_astro | Candidates | Mean | Share that were real |")
+    for low, high in pairwise(P_ASTRO_EDGES):
+        rows = []
+        for run in runs:
+            p, chance = np.array(run["p_astro"]), run["by_chance"]
+            inside = (p >= low) & (p < high)
+            real = (np.array(run["is_near"], float)[inside] - chance) / (1 - chance)
+            rows.append([inside.sum(), p[inside].sum(), real.sum()])
+        count, expected, real = np.transpose(rows)
+        if total := count.sum():
+            cells = f"{total:.0f} | {expected.sum() / total:.3f} | {ratio_of_sums(real, count)}"
+            print(f"| {low:g} to {high:.2g} | {cells} |")
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=100)
-    parser.add_argument("--seed", type=int, default=100)
-    arguments = parser.parse_args()
-    study(arguments.runs, 0.0, arguments.seed)
-    study(arguments.runs, 2 / 60, arguments.seed + 1)
+    add = parser.add_argument
+    add("--statistic", default="burst")
+    add("--runs", type=int, default=300)
+    add("--seed", type=int, default=1000)
+    add("--seconds", type=int, default=512, help="in a run")
+    add("--per-hour", type=float, nargs=2, default=(20, 200), help="mergers above SNR 8")
+    add("--glitches", type=float, default=0, help="a minute, in each detector")
+    add("--slides", type=int, default=40)
+    add("--injections", type=int, default=400)
+    add("--keep", type=Path, help="a file that gathers runs; the report is of all that it holds")
+    options = parser.parse_args()
+    runs = [one_run(options, number) for number in range(options.runs)]
+    if options.keep:
+        with options.keep.open("a") as file:
+            file.writelines(json.dumps(run) + "\n" for run in runs)
+        runs = [json.loads(line) for line in dict.fromkeys(options.keep.read_text().splitlines())]
+    report_rate(runs)
+    report_p_astro(runs)

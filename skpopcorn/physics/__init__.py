@@ -4,8 +4,9 @@ from ._bank import TemplateBank
 from ._model import merger_spectra, time_to_peak
 from ._names import DETECTORS, check_detectors, detector_in
 from ._priors import MassPrior
+from ._reach import FREQUENCIES, reach
 from ._sites import check_sites, draw_sources, max_delay
 from ._spectra import DESIGN_SPECTRA, Spectra, asd_at, design_asd, typical_asd
-from ._waveform import FREQUENCIES, SOLAR_MASS_SECONDS, merger_spectrum, reach
+from ._table import SOLAR_MASS_SECONDS
 
 __all__ = ["TemplateBank"]

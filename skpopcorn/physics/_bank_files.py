@@ -22,6 +22,8 @@ _NAMES = {
     "spin": r"spinz?|chi(eff)?",
 }
 _IN_PLANE = r"(spin|s|chi)[12][xy]"
+# What a spreadsheet shows for a failed cell: a missing value, not a comment.
+_CELL_ERROR = r"#(N/?[AV]|NAME\?|[A-Z/0]+!)($|[\s,;|])"
 _LAYOUT = "Give one template a line: mass1, mass2, spin1z, spin2z."
 
 
@@ -105,7 +107,7 @@ def _read_text(text: str) -> FloatArray:
     names: list[str] = []
     rows: list[tuple[str, list[str]]] = []
     for number, line in enumerate(text.splitlines(), 1):
-        content = re.sub(r"^\s*(#+|%+|//)", "", line)
+        content = line if re.match(_CELL_ERROR, line) else re.sub(r"^\s*(#+|%+|//|```)", "", line)
         cells = _split(re.sub(r"\s#.*", "", content))
         is_words = not any(map(_is_number, cells))
         if is_words and any(re.fullmatch(_NAMES["mass_1"], _plain(cell)) for cell in cells):
@@ -114,7 +116,7 @@ def _read_text(text: str) -> FloatArray:
             names = cells
         elif content != line or not any(cells):
             continue
-        elif rows or 2 * sum(map(_is_number, cells)) > len(cells) or (names and not is_words):
+        elif rows or 2 * sum(map(_is_number, cells)) >= len(cells) or (names and not is_words):
             rows.append((f"Line {number} ({line.strip()[:60]!r})", cells))
         elif is_words and not names and len(cells) > 1 and _is_heading(cells):
             names = cells

@@ -19,7 +19,7 @@ from ..strain import (
     subtract_intervals,
 )
 from ._condition import condition
-from ._efficiency import run_trials
+from ._efficiency import Ground, Trials, clear_of_signals, run_trials
 from ._significance import slide_scores, to_bins
 from ._statistics import describe_slots, score_pairs
 from ._triggers import exclude_loud_signals, find_triggers, slide_shifts
@@ -46,7 +46,8 @@ class Outcome(TypedDict, total=False):
     """What is kept of a block. One that was not searched has a ``problem`` in place of the rest.
 
     ``background`` and ``inclusive`` have rows of (bin, count), without and with loud signals;
-    ``scores`` has a row for each slide; ``trials`` has rows of (statistic, weight).
+    ``quiet`` has them for the true coincidence's triggers that are not candidates; ``scores`` has
+    a row for each slide.
     """
 
     unreadable: dict[str, str]
@@ -59,8 +60,9 @@ class Outcome(TypedDict, total=False):
     candidates: dict[str, FloatArray]
     background: IntArray
     inclusive: IntArray
+    quiet: IntArray
     scores: FloatArray
-    trials: FloatArray
+    trials: Trials
 
 
 def search_block(block: Block, settings: Settings) -> Outcome:
@@ -88,13 +90,14 @@ def search_block(block: Block, settings: Settings) -> Outcome:
     is_background, background_livetime = exclude_loud_signals(triggers, slots, shifts)
     found = triggers.select(triggers.slide == 0)
     least = min(_LEAST_CANDIDATE, found.statistic.max(initial=-np.inf))
+    quiet = found.statistic[found.statistic < least]
     found = found.select(found.statistic >= least)
     columns = describe_slots(statistic, prepared, found.first)
     times = gps_start + columns.pop("time")
     rng = make_rng(settings.seed, "trials", abs(round(block.start)))
-    trials = run_trials(
-        statistic, white, prepared, slots, settings.n_injections, settings.chirp_mass, rng
-    )
+    clear = clear_of_signals(slots, found, triggers.statistic[is_background])
+    ground = Ground(statistic, white, prepared, *clear)
+    trials = run_trials(ground, settings.n_injections, settings.chirp_mass, rng)
     lost = subtract_intervals([block.start, block.end], intervals)
     return Outcome(
         unreadable=unreadable,
@@ -105,8 +108,9 @@ def search_block(block: Block, settings: Settings) -> Outcome:
         candidates={"gps_time": times, "statistic": found.statistic, **columns},
         background=_count(triggers.statistic[is_background]),
         inclusive=_count(triggers.statistic[triggers.slide > 0]),
+        quiet=_count(quiet),
         scores=slide_scores(triggers.slide, triggers.statistic, len(shifts)),
-        trials=np.column_stack(trials),
+        trials=trials,
     )
 
 

@@ -10,9 +10,11 @@ from ..bursts import SLOT_SECONDS
 from ..run import Gap, Plan, no_data_error
 from ..strain import TIME_TOLERANCE, total_length
 from ._block import Outcome
-from ._rate import MODEL_ERROR, STATISTIC_CLASSES, count_classes
+from ._exposure import Exposure
+from ._p_astro import p_astro
+from ._rate import MODEL_ERROR, sum_classes
 from ._result import SearchResult, Table, make_table
-from ._significance import Background, MixedRuns, bin_edges, to_bins
+from ._significance import N_BINS, Background, MixedRuns, bin_edges, to_bins
 from ._triggers import CLUSTER_SLOTS
 
 _CLUSTER_SECONDS = CLUSTER_SLOTS * SLOT_SECONDS
@@ -25,7 +27,7 @@ def combine(plan: Plan, outcomes: Iterable[Outcome], settings: dict[str, Any]) -
     skipped: list[dict[str, Any]] = []
     found: list[Table] = []
     searched: list[Gap] = []
-    exposure, variance, problem = np.zeros(len(STATISTIC_CLASSES)), 0.0, ""
+    exposure, observed, problem = Exposure(), np.zeros(N_BINS), ""
     previous_end = np.nan
     for block, outcome in zip(plan.blocks, outcomes, strict=True):
         unreadable |= outcome["unreadable"]
@@ -40,9 +42,8 @@ def combine(plan: Plan, outcomes: Iterable[Outcome], settings: dict[str, Any]) -
         background.add(outcome["background"], outcome["background_livetime"], seconds)
         inclusive.add(outcome["inclusive"], n_slides * seconds, seconds)
         runs.add(outcome["scores"])
-        statistic, weights = outcome["trials"].T
-        exposure += count_classes(statistic, weights * seconds)
-        variance += _sampling_variance(weights * seconds * (statistic >= STATISTIC_CLASSES[0]))
+        exposure.add(outcome["trials"], seconds)
+        observed[outcome["quiet"][:, 0]] += outcome["quiet"][:, 1]
         found.append(make_table(outcome["candidates"]))
         if -TIME_TOLERANCE < block.start - previous_end < _CLUSTER_SECONDS:
             found[-2:] = _merge_across_join(found[-2], found[-1])
@@ -54,12 +55,12 @@ def combine(plan: Plan, outcomes: Iterable[Outcome], settings: dict[str, Any]) -
 
     intervals = np.array([row[:2] for row in _joined(searched)])
     livetime = total_length(intervals)
-    candidates = _rank(np.concatenate(found), background, inclusive)
-    noise = -np.diff(background.above()[to_bins(STATISTIC_CLASSES)], append=0)
-    observed = count_classes(candidates["statistic"])
-    # Trials are added far from each other, but a real burst is lost beside a louder candidate.
-    n_louder = np.cumsum(observed[::-1])[::-1] - observed / 2
-    unshadowed = np.exp(-2 * _CLUSTER_SECONDS * n_louder / livetime)
+    rows = np.concatenate(found)
+    observed += np.bincount(to_bins(rows["statistic"]), minlength=N_BINS)
+    noise, unit = -np.diff(background.above(), append=0), livetime / background.livetime
+    edges = exposure.choose_classes(noise)
+    exposure.allow_for_crowding(observed, noise, edges)
+    candidates = _rank(rows, background, inclusive, p_astro(observed, noise, unit, exposure, edges))
     return SearchResult(
         candidates=candidates,
         p_value=runs.p_value(),
@@ -68,14 +69,14 @@ def combine(plan: Plan, outcomes: Iterable[Outcome], settings: dict[str, Any]) -
         background=_background_table(background, inclusive),
         counts=make_table(
             {
-                "statistic": STATISTIC_CLASSES,
-                "observed": observed,
+                "statistic": bin_edges(edges),
+                "observed": sum_classes(observed, edges),
                 # Half a slid trigger, so that an empty class does not rule noise out.
-                "noise": noise + 0.5 * livetime / background.livetime,
-                "exposure": exposure * unshadowed,
+                "noise": sum_classes(noise, edges) + unit / 2,
+                "exposure": exposure.in_classes(edges),
             }
         ),
-        exposure_error=float(np.hypot(MODEL_ERROR, np.sqrt(variance) / (exposure.sum() or 1))),
+        exposure_error=float(np.hypot(MODEL_ERROR, exposure.relative_error(edges))),
         detectors=plan.detectors,
         unreadable=dict(sorted(unreadable.items())),
         skipped=skipped,
@@ -102,11 +103,6 @@ def _joined(rows: list[Gap]) -> list[Gap]:
     return joined
 
 
-def _sampling_variance(terms: FloatArray) -> float:
-    """Trials are stratified by SNR, so the scatter between neighbours gives their error."""
-    return float(np.sum(np.diff(terms) ** 2) / 2)
-
-
 def _merge_across_join(before: Table, after: Table) -> list[Table]:
     """Keep the louder of two candidates that one burst gave on either side of a join."""
     if len(before) and len(after):
@@ -117,7 +113,8 @@ def _merge_across_join(before: Table, after: Table) -> list[Table]:
     return [before, after]
 
 
-def _rank(rows: Table, background: Background, inclusive: Background) -> Table:
+def _rank(rows: Table, background: Background, inclusive: Background, by_bin: FloatArray) -> Table:
+    """Sort the candidates, and add their false-alarm rates and the p_astro of their bins."""
     rows = rows[np.argsort(-rows["statistic"], kind="stable")]
     columns = {name: rows[name] for name in rows.dtype.names or ()}
     rate = background.false_alarm_rate(statistic := columns.pop("statistic"))
@@ -129,6 +126,7 @@ def _rank(rows: Table, background: Background, inclusive: Background) -> Table:
             # Slides that keep the loud signals are longer, which alone could make theirs lower.
             "inclusive_false_alarm_rate": np.maximum(inclusive.false_alarm_rate(statistic), rate),
             **columns,
+            "p_astro": by_bin[to_bins(statistic)],
         }
     )
 

@@ -1,93 +1,138 @@
 """How many mergers the search finds, from trial mergers in the data's own noise."""
 
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, TypedDict
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
-from scipy import fft
 
-from .._validation import FloatArray, IntArray
+from .._validation import BoolArray, FloatArray, IntArray
 from ..bursts import SLOT_SECONDS, Statistic, WhiteBlock
-from ..physics import FREQUENCIES, draw_sources, merger_spectrum, reach
+from ..physics import FREQUENCIES
 from ._statistics import score_pairs
+from ._trial_mergers import draw_white_spectra, to_pieces
+from ._triggers import CLUSTER_SLOTS, LOUD_STATISTIC, Triggers
 
 # Rates are stated for mergers above this network SNR.
 REFERENCE_SNR = 8.0
-# Fainter mergers do not measurably add to the triggers that the rate is fitted to.
-_LEAST_SNR = 4.0
+# Fainter mergers add nearly as many triggers to the slides as to the true coincidence.
+_LEAST_SNR = 3.0
+# Whitening takes the median over time, so a louder merger raises the spectrum no further.
+_MOST_SNR_IN_SPECTRUM = 20.0
 # Each trial has its own piece of noise, with the merger in the third slot from the end.
 _SLOTS_FROM_MERGER = 3
 _FOUND_SLOTS = np.arange(-1, 3)
-_TRIALS_AT_ONCE = 128
+_TRIALS_AT_ONCE, _TRIALS_FOR_EACH_EMPTY_PIECE = 96, 6
+
+
+class Trials(TypedDict):
+    """What a block's trial mergers gave.
+
+    A trial stands for ``weight`` mergers, where the weights are scaled to one merger above
+    REFERENCE_SNR in a population that fills space. ``found`` is its statistic, and ``chance`` that
+    of noise in its place. ``slid`` has a row for each detector: the statistic of its half of the
+    merger beside noise, as the slides meet it. ``is_left_out`` marks the trials that are loud
+    enough to be left out of the slides. ``confusion`` is the share that each Hz of mergers adds
+    to the measured noise power.
+    """
+
+    weight: FloatArray
+    found: FloatArray
+    chance: FloatArray
+    slid: FloatArray
+    is_left_out: BoolArray
+    confusion: float
+
+
+@dataclass(frozen=True)
+class Ground:
+    """A searched block, as the trials need it.
+
+    ``slots`` are where a merger may be put, and signals from ``loud`` up are left out of slides.
+    """
+
+    statistic: Statistic
+    block: WhiteBlock
+    prepared: Any
+    slots: IntArray
+    loud: float
+
+
+def clear_of_signals(
+    slots: IntArray, found: Triggers, background: FloatArray
+) -> tuple[IntArray, float]:
+    """Return the slots away from loud signals, and the least statistic of one.
+
+    What those signals hide is counted over the whole run, so the trials must not meet them too.
+    """
+    loud = max(LOUD_STATISTIC, float(np.nextafter(background.max(initial=0), np.inf)))
+    near = found.first[found.statistic >= loud, None] + np.arange(-CLUSTER_SLOTS, CLUSTER_SLOTS + 1)
+    clear = np.setdiff1d(slots, near)
+    return (clear if len(clear) else slots), loud
 
 
 def run_trials(
-    statistic: Statistic,
-    block: WhiteBlock,
-    prepared: Any,
-    slots: IntArray,
-    n_trials: int,
-    chirp_mass: tuple[float, float],
-    rng: np.random.Generator,
-) -> tuple[FloatArray, FloatArray]:
-    """Return the statistic of each trial merger, and how many it stands for.
-
-    The weights are scaled to one merger above REFERENCE_SNR, in a population that fills space.
-    """
+    ground: Ground, n_trials: int, chirp_mass: tuple[float, float], rng: np.random.Generator
+) -> Trials:
+    """Add mergers to pieces of the block, and score them."""
     # Drawn with a density of SNR^-2, which spends fewer trials on the faint ones, then reweighted.
     snr = _LEAST_SNR * n_trials / (np.arange(n_trials) + 1 - rng.random(n_trials))
-    weights = 3 * REFERENCE_SNR**3 / (_LEAST_SNR * snr**2) / n_trials
-    before = max(int(np.ceil(statistic.signal_duration / SLOT_SECONDS)), 1)
-    scores = []
+    weight = 3 * REFERENCE_SNR**3 / (_LEAST_SNR * snr**2) / n_trials
+    scores, power = [], np.zeros((2, len(FREQUENCIES)))
     for group in np.array_split(snr, -(-n_trials // _TRIALS_AT_ONCE)):
-        # The two detectors' pieces are from unrelated times, so no real signal is in both.
-        places = rng.choice(slots, (2, len(group), 1)) + np.arange(-before, _SLOTS_FROM_MERGER)
-        origins = places.reshape(2, -1) % len(block.live)
-        mergers = _draw_mergers(block, group, chirp_mass, places.shape[2], rng)
-        # What falls in a gap is lost, as it is of a real merger.
-        present = block.live[origins] & (origins == places.reshape(2, -1))
-        data = block.slots[[[0], [1]], origins] + mergers.reshape(*origins.shape, -1)
-        data *= present[..., None]
-        trials = replace(block, data=data.reshape(2, -1), live=present.all(axis=0))
-        around = np.arange(len(group))[:, None] * places.shape[2] + before + _FOUND_SLOTS
-        ready = statistic.prepare_trials(trials, prepared, origins)
-        found, live = np.full(around.shape, -np.inf), trials.live[around]
-        found[live] = score_pairs(statistic, ready, around[live], around[live])
-        scores.append(found.max(axis=1))
-    return np.concatenate(scores), weights
+        spectra = draw_white_spectra(ground.block, len(group), chirp_mass, rng)
+        power += (spectra.real**2 + spectra.imag**2).sum(axis=1) / n_trials
+        scores.append(_score_group(ground, spectra * group[:, None], rng))
+    found, chance, *slid = np.hstack(scores)
+    # A merger's energy spreads over its spectrum, and counts where other mergers have their SNR.
+    energy = weight @ np.minimum(snr, _MOST_SNR_IN_SPECTRUM) ** 2
+    return Trials(
+        weight=weight,
+        found=found,
+        chance=chance,
+        slid=np.array(slid),
+        is_left_out=found >= ground.loud,
+        confusion=float(energy * np.sum(power**2) / FREQUENCIES[1] / 2),
+    )
 
 
-def _draw_mergers(
-    block: WhiteBlock,
-    snr: FloatArray,
-    chirp_mass: tuple[float, float],
-    n_slots: int,
-    rng: np.random.Generator,
+def _score_group(
+    ground: Ground, spectra: NDArray[np.complex128], rng: np.random.Generator
 ) -> FloatArray:
-    """Return whitened mergers, of shape (2, n_trials, n_samples), with these SNRs in the band."""
-    n_fft = round(block.sample_rate / FREQUENCIES[1])
-    mergers = np.zeros((2, len(snr), n_slots * block.slots.shape[2]))
-    masses = np.exp(rng.uniform(np.log(chirp_mass[0]), np.log(chirp_mass[1]), len(snr)))
-    gain = np.where(block.sample_rate / 2 > FREQUENCIES, block.asd.min() / block.asd, 0)
-    for trial, (mass, amplitudes, delay) in enumerate(
-        zip(masses, *_draw_orientations(block, len(snr), rng), strict=True)
-    ):
-        white = amplitudes[:, None] * merger_spectrum(mass, rng.uniform(0.4, 1)) * gain
-        # A heavy merger may end below the band. It then has no SNR there, and is not counted.
-        norm = np.sqrt(2 * np.sum(np.abs(white) ** 2) / n_fft)
-        # The inspiral wraps around to the end of the transform, where the piece is cut from.
-        times = (rng.random() - _SLOTS_FROM_MERGER) * SLOT_SECONDS + np.array([0, delay])
-        white *= snr[trial] / (norm or 1) * np.exp(-2j * np.pi * FREQUENCIES * times[:, None])
-        mergers[:, trial] = fft.irfft(white, n_fft)[:, -mergers.shape[2] :]
-    return mergers
+    """Return rows of the statistic: of both halves of each merger, of neither, and of each."""
+    statistic, block, n_trials = ground.statistic, ground.block, spectra.shape[1]
+    before = max(int(np.ceil(statistic.signal_duration / SLOT_SECONDS)), 1)
+    # The first pieces are left empty, to stand for the noise that a slide puts beside a merger.
+    n_empty = -(-n_trials // _TRIALS_FOR_EACH_EMPTY_PIECE)
+    origins, present = _cut_pieces(ground, n_empty + n_trials, before, rng)
+    data = block.slots[[[0], [1]], origins].reshape(2, n_empty + n_trials, -1)
+    ahead = (_SLOTS_FROM_MERGER - rng.random(n_trials)) * SLOT_SECONDS
+    data[:, n_empty:] += to_pieces(spectra, ahead, block.sample_rate, data.shape[2])
+    # What falls in a gap is lost, as it is of a real merger.
+    data = data.reshape(*origins.shape, -1) * present[..., None]
+    trials = replace(block, data=data.reshape(2, -1), live=present.all(axis=0))
+    ready = statistic.prepare_trials(trials, ground.prepared, origins)
+
+    own, empty = n_empty + np.arange(n_trials), np.arange(n_trials) % n_empty
+    other = (empty + np.arange(n_trials) // n_empty) % n_empty
+    pieces = np.array([[own, empty, own, empty], [own, other, other, own]])
+    first, second = pieces[..., None] * (before + _SLOTS_FROM_MERGER) + before + _FOUND_SLOTS
+    scores, live = np.full(first.shape, -np.inf), trials.live[first] & trials.live[second]
+    scores[live] = score_pairs(statistic, ready, first[live], second[live])
+    return scores.max(axis=2)
 
 
-def _draw_orientations(
-    block: WhiteBlock, n_trials: int, rng: np.random.Generator
-) -> tuple[NDArray[np.complex128], FloatArray]:
-    """Draw amplitudes and delays, each as likely as the volume in which it is seen."""
-    amplitudes, delays = draw_sources(block.detectors, 50 * n_trials, rng)
-    volume = np.hypot(*np.abs(amplitudes) * reach(block.asd)[:, None]) ** 3
-    chosen = rng.choice(len(delays), n_trials, p=volume / volume.sum())
-    return (amplitudes[:, chosen] * np.exp(2j * np.pi * rng.random(n_trials))).T, delays[chosen]
+def _cut_pieces(
+    ground: Ground, n_pieces: int, before: int, rng: np.random.Generator
+) -> tuple[IntArray, BoolArray]:
+    """Return the slot behind each slot of the pieces, for each detector, and which have data."""
+    offsets, live, slots = np.arange(-before, _SLOTS_FROM_MERGER), ground.block.live, ground.slots
+    around = sliding_window_view(np.pad(live, (before, _SLOTS_FROM_MERGER)), len(offsets))
+    # The two detectors' pieces are from unrelated times, so no real signal is in both. Only the
+    # first may meet a gap, or a trial would meet twice as many as a real merger does.
+    whole = slots[around[slots].all(axis=1)]
+    choices = slots, whole if len(whole) else slots
+    places = np.array([rng.choice(each, n_pieces) for each in choices])
+    present = around[places] & around[places[0]]
+    return (places[..., None] + offsets).reshape(2, -1) % len(live), present.reshape(2, -1)

@@ -3,19 +3,19 @@
 import numpy as np
 from scipy import special
 
-from .._validation import FloatArray
+from .._validation import FloatArray, IntArray
 
 # Lower edges of the classes of statistic in which triggers are counted.
 STATISTIC_CLASSES = np.array([4.0, 5.5, 7.0, 9.0, 12.0])
-# The relative error in the efficiency from waveforms, spins and the estimated spectrum.
-MODEL_ERROR = 0.12
+# The relative error in the efficiency from what the trials leave out: precession and higher
+# modes, other mass ratios and spins, and whitening's response to a merger.
+MODEL_ERROR = 0.05
 _N_POINTS, _N_SCALES = 1001, 65
 
 
-def count_classes(statistic: FloatArray, weights: FloatArray | None = None) -> FloatArray:
-    """Return the number, or the summed weight, in each class."""
-    classes = np.searchsorted(STATISTIC_CLASSES, statistic, side="right")
-    return np.bincount(classes, weights, len(STATISTIC_CLASSES) + 1)[1:].astype(float)
+def sum_classes(counts: FloatArray, edges: IntArray) -> FloatArray:
+    """Add up bins of the statistic into classes, given the first bin of each."""
+    return np.array([part.sum() for part in np.split(counts, edges)[1:]])
 
 
 def rate_interval(
@@ -29,6 +29,30 @@ def rate_interval(
     if exposure.sum() == 0:
         return 0.0, np.inf
     scales = np.exp(error * special.ndtri((np.arange(_N_SCALES) + 0.5) / _N_SCALES))
+    rates, mass = _likelihood(observed, noise, exposure, scales)
+    order = np.argsort(-mass, kind="stable")
+    mass[0] /= 2
+    inside = rates[order[: np.searchsorted(np.cumsum(mass[order]), level * mass.sum()) + 1]]
+    return float(inside.min()), float(inside.max())
+
+
+def jeffreys_posterior(
+    observed: FloatArray, noise: FloatArray, exposure: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """Return rates and their probabilities, for the same counts and a prior of rate^(-1/2).
+
+    A flat prior would claim one merger in every run of noise. An error that all exposures share
+    only rescales the rates, and leaves the number of mergers as it is.
+    """
+    rates, mass = _likelihood(observed, noise, exposure, np.ones(1))
+    mass = (mass[1:] + mass[:-1]) * np.diff(np.sqrt(rates))
+    return (rates[1:] + rates[:-1]) / 2, mass / mass.sum()
+
+
+def _likelihood(
+    observed: FloatArray, noise: FloatArray, exposure: FloatArray, scales: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """Return even steps over the likely rates, and the likelihood over the exposure's scales."""
     most = observed.sum() + 8 * np.sqrt(observed.sum()) + 15
     ends = np.array([0, most / exposure.sum() / scales[0]])
     # A long run's counts are mostly noise, so its posterior fills little of the first grid.
@@ -39,8 +63,4 @@ def rate_interval(
         log_posterior = special.logsumexp(log_terms, axis=1)
         likely = np.flatnonzero(log_posterior > log_posterior.max() - 15)
         ends = rates[np.clip([likely[0] - 1, likely[-1] + 1], 0, _N_POINTS - 1)]
-    mass = np.exp(log_posterior - log_posterior.max())
-    order = np.argsort(-mass, kind="stable")
-    mass[0] /= 2
-    inside = rates[order[: np.searchsorted(np.cumsum(mass[order]), level * mass.sum()) + 1]]
-    return float(inside.min()), float(inside.max())
+    return rates, np.exp(log_posterior - log_posterior.max())

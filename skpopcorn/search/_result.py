@@ -35,8 +35,10 @@ class SearchResult:
     candidates : ndarray of shape (n_candidates,)
         Loudest first, by ``statistic``, the ln Bayes factor. ``gps_time`` is the arrival at the
         first detector. ``false_alarm_rate`` is from slides without the loud signals, and
-        ``inclusive_false_alarm_rate``, which is never lower, from slides with them. The other
-        columns are the statistic's own: see :class:`~skpopcorn.bursts.BurstStatistic`.
+        ``inclusive_false_alarm_rate``, which is never lower, from slides with them. The last
+        column, ``p_astro``, is the probability of being a merger, given the whole run; a result
+        that was saved without it has none. The other columns are the statistic's own: see
+        :class:`~skpopcorn.bursts.BurstStatistic`.
     p_value : float
         The chance that noise alone gives as much evidence for bursts in the whole run.
     livetime : float
@@ -48,8 +50,8 @@ class SearchResult:
         and the same from slides that keep the loud signals (``inclusive_expected``).
     counts : ndarray of shape (n_classes,)
         What the rate is fitted to. For each class, from its least ``statistic``: the candidates
-        ``observed``, those expected from ``noise``, and the ``exposure``, which is the number
-        expected for each Hz of mergers above a network SNR of 8.
+        ``observed``, those that slides expect from ``noise``, and the ``exposure``, which is the
+        number expected beyond those for each Hz of mergers above a network SNR of 8.
     exposure_error : float
         The relative error of the exposure.
     detectors : pair of str
@@ -110,7 +112,8 @@ class SearchResult:
         level : float, default=0.9
             The probability that the interval holds.
         snr : float, default=8.0
-            The optimal matched-filter SNR, over both detectors, above which mergers count.
+            The optimal matched-filter SNR, over both detectors from 20 to 512 Hz, above which
+            mergers count.
 
         Returns
         -------
@@ -147,7 +150,9 @@ class SearchResult:
     def summary(self, n_candidates: int = 5) -> str:
         """Return a few lines for people, with the ``n_candidates`` loudest candidates."""
         rates, duties = self.rate_interval(), self.duty_cycle_interval()
-        has_snr = "snr" in (self.candidates.dtype.names or ())
+        has_snr, has_p = (
+            name in (self.candidates.dtype.names or ()) for name in ("snr", "p_astro")
+        )
         lines = [
             f"Searched {_span(self.livetime)} of {_span(self.coincident_time)} of "
             f"{'-'.join(self.detectors)} data, against "
@@ -155,14 +160,15 @@ class SearchResult:
             f"p-value for an intermittent background: {self.p_value:.2g}",
             f"Bursts above SNR {REFERENCE_SNR:g} (90%): {_range(rates, 3600)} an hour, "
             f"a duty cycle of {_range(duties, 1)}",
-            f"{'GPS time':>16}  statistic  {'   SNR  ' * has_snr}false alarms",
+            f"{'GPS time':>16}  statistic  {'   SNR  ' * has_snr}{'p_astro  ' * has_p}false alarms",
         ]
         for row in self.candidates[:n_candidates]:
             rate = row["false_alarm_rate"]
             unmatched = rate * self.background_livetime < 1 + 1e-9
             snr = f"{row['snr']:6.1f}  " if has_snr else ""
+            chance = f"{_probability(row['p_astro']):>7}  " if has_p else ""
             lines.append(
-                f"{row['gps_time']:16.3f}  {row['statistic']:9.1f}  {snr}"
+                f"{row['gps_time']:16.3f}  {row['statistic']:9.1f}  {snr}{chance}"
                 f"{'under ' * bool(unmatched)}1 in {_span(1 / rate)}"
                 f"{' (louder than every slide)' * bool(unmatched)}"
             )
@@ -258,6 +264,10 @@ def _lost_time(gaps: list[dict[str, Any]]) -> str:
     if set(seconds) <= {"filter edges"}:
         return ""
     return ", ".join(f"{_span(total)} ({reason})" for reason, total in seconds.most_common())
+
+
+def _probability(value: float) -> str:
+    return ">0.99" if value >= 0.995 else "<0.01" if value < 0.005 else f"{value:.2f}"
 
 
 def _span(seconds: float) -> str:

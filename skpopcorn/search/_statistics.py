@@ -5,10 +5,16 @@ from typing import Any
 import numpy as np
 
 from .._validation import FloatArray, IntArray, check_integer, check_number
-from ..bursts import SLOT_SECONDS, BurstStatistic, Statistic
+from ..bursts import SLOT_SECONDS, BurstStatistic, Statistic, TemplateStatistic
 
-NAMED = {"burst": BurstStatistic}
-RANKING_COLUMNS = ("gps_time", "statistic", "false_alarm_rate", "inclusive_false_alarm_rate")
+NAMED = {"burst": BurstStatistic, "template": TemplateStatistic}
+RANKING_COLUMNS = (
+    "gps_time",
+    "statistic",
+    "false_alarm_rate",
+    "inclusive_false_alarm_rate",
+    "p_astro",
+)
 
 
 def choose_statistic(statistic: Any) -> Statistic:

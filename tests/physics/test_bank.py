@@ -152,6 +152,7 @@ def test_a_table_is_read(tmp_path, text, encoding):
         ("", "no templates"),
         ("30 30 0 0\n30 30 0\n", "Line 2 .* 3 values"),
         ("30,30,0,0\n30,,0,0\n", "Line 2 .* in place of a number"),
+        ("#VALUE!,30,0,0\n30,30,0,0\n", "Line 1 .* in place of a number"),
         ("1 30 30 0 0\n", "5 columns"),
         ("mchirp,eta\n20,0.25\n", "no mass_1"),
         ("mass1,mass2,a1,a2\n30,30,0.5,0.5\n", "no spin"),

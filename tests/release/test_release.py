@@ -10,6 +10,8 @@ from numpy.testing import assert_allclose
 from . import record
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*too few")
+# Results that a release had wrong. Its rate left out what mergers add to the slides.
+CORRECTED = {"search rate": [0.001683, 0.037877]}
 
 
 @pytest.fixture(params=sorted(record.HERE.glob("*.json")), ids=lambda path: path.stem)
@@ -43,7 +45,7 @@ def test_every_released_flag_remains(release):
 def test_seeded_results_stay_as_they_were(release):
     pytest.importorskip("lalsimulation")
     for name, value in record.seeded_results().items():
-        old = release[f"result {name}"]
+        old = CORRECTED.get(name, release[f"result {name}"])
         # The rate rests on 200 trial mergers, and its ends lie on a grid.
         slack = 0.01 * max(old) if name == "search rate" else 1e-6
         assert_allclose(value, old, rtol=1e-3, atol=slack, err_msg=name)

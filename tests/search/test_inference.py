@@ -4,7 +4,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from skpopcorn.physics import FREQUENCIES, merger_spectrum
 from skpopcorn.search._rate import rate_interval
 from skpopcorn.search._significance import Background, MixedRuns, bin_edges, to_bins
 from skpopcorn.search._triggers import slide_shifts
@@ -73,20 +72,3 @@ def test_shifts_are_even_and_never_under_a_quarter_of_a_second(n_slots, n_slides
     assert steps.min() >= 2
     assert np.ptp(steps) <= 1
     assert len(steps) == min(n_slides + 1, n_slots // 2)
-
-
-@pytest.mark.parametrize("chirp_mass", [10, 25, 60])
-def test_trial_mergers_look_like_lalsuites(chirp_mass):
-    pytest.importorskip("lalsimulation")
-    from skpopcorn.physics import DESIGN_SPECTRA, design_asd
-    from skpopcorn.simulation._merger_sources import _waveform
-
-    matches = []
-    for scale in np.linspace(0.95, 1.05, 41):
-        frequencies, theirs = _waveform(chirp_mass * scale, 0.8, 0.0, 1024)
-        frequencies, theirs = frequencies[:-1], theirs[:-1]
-        ours = merger_spectrum(chirp_mass, 0.8)[np.searchsorted(FREQUENCIES[:-1], frequencies)]
-        ours, theirs = [ours, theirs] / np.interp(frequencies, *design_asd(DESIGN_SPECTRA["H1"]))
-        overlap = np.abs(np.fft.ifft(ours * theirs.conj(), 4 * len(ours), norm="forward")).max()
-        matches.append(overlap / np.linalg.norm(ours) / np.linalg.norm(theirs))
-    assert max(matches) > (0.85 if chirp_mass < 20 else 0.95)

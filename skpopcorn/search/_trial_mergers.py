@@ -1,0 +1,63 @@
+"""Trial mergers: the population that the rate assumes, as whitening would leave it."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from .._validation import FloatArray
+from ..bursts import WhiteBlock
+from ..physics import FREQUENCIES, SOLAR_MASS_SECONDS, draw_sources, merger_spectra, reach
+
+_MASS_RATIOS, _SPINS = (0.4, 1.0), (-0.3, 0.4)
+# Spectra on FREQUENCIES span 8 s. An inspiral that is longer would wrap around onto its merger.
+_LONGEST_SECONDS = 7.5
+
+
+def draw_white_spectra(
+    block: WhiteBlock, n_trials: int, chirp_mass: tuple[float, float], rng: np.random.Generator
+) -> NDArray[np.complex128]:
+    """Return mergers at time 0 in the first detector, of shape (2, n_trials, n_frequencies).
+
+    Their squares add up to 1 over the band that the block holds.
+    """
+    masses = np.exp(rng.uniform(*np.log(chirp_mass), n_trials))
+    ratios, spins = rng.uniform(*_MASS_RATIOS, n_trials), rng.uniform(*_SPINS, n_trials)
+    heavier = masses * (1 + ratios) ** 0.2 / ratios**0.6
+    face_on = merger_spectra(np.column_stack([heavier, heavier * ratios, spins]), FREQUENCIES)
+    gain = np.where(block.sample_rate / 2 > FREQUENCIES, block.asd.min() / block.asd, 0)
+    amplitudes, delays = _draw_orientations(block, n_trials, rng)
+    white = amplitudes[..., None] * gain[:, None] * face_on
+    white[1] *= _delay_factors(delays)
+    # A heavy merger may end below the band. It then has no SNR there, and is not counted.
+    norms = np.linalg.norm(white, axis=(0, 2))[:, None]
+    seconds = SOLAR_MASS_SECONDS * masses[:, None]
+    lowest = (5 / 256 / _LONGEST_SECONDS) ** (3 / 8) * seconds ** (-5 / 8) / np.pi
+    white *= np.clip(FREQUENCIES - lowest, 0, 1) / np.where(norms > 0, norms, 1)
+    return white
+
+
+def to_pieces(
+    spectra: NDArray[np.complex128], ahead: FloatArray, rate: int, size: int
+) -> FloatArray:
+    """Return ``size`` samples of each merger, ending ``ahead`` seconds after its peak."""
+    n_fft = round(rate / FREQUENCIES[1])
+    # The inspiral wraps around to the end of the transform, where the piece is cut from.
+    return fft.irfft(spectra * _delay_factors(-ahead), n_fft)[..., -size:] * np.sqrt(n_fft / 2)
+
+
+def _delay_factors(seconds: FloatArray) -> NDArray[np.complex128]:
+    """Return exp(-2 pi i f t) for each time, as products of far fewer exponentials."""
+    steps = FREQUENCIES.reshape(64, -1)
+    coarse, fine = (np.exp(-2j * np.pi * np.outer(seconds, f)) for f in (steps[:, 0], steps[0]))
+    return (coarse[:, :, None] * fine[:, None]).reshape(len(seconds), -1)
+
+
+def _draw_orientations(
+    block: WhiteBlock, n_trials: int, rng: np.random.Generator
+) -> tuple[NDArray[np.complex128], FloatArray]:
+    """Draw amplitudes and delays, each as likely as the volume in which it is seen."""
+    # Choosing from a small pool would favour the faint orientations.
+    amplitudes, delays = draw_sources(block.detectors, max(50 * n_trials, 1000), rng)
+    volume = np.hypot(*np.abs(amplitudes) * reach(block.asd)[:, None]) ** 3
+    chosen = rng.choice(len(delays), n_trials, p=volume / volume.sum())
+    return amplitudes[:, chosen] * np.exp(2j * np.pi * rng.random(n_trials)), delays[chosen]
