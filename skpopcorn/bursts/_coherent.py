@@ -28,7 +28,7 @@ from ._windows import Windows, slot_peaks
 GLITCH_ODDS = (1e-2, 1e-3)
 # The odds for a window that something louder, within a second, already explains better.
 MAX_GLITCH_ODDS = 1.0
-_NEIGHBOUR_SLOTS = 8
+NEIGHBOUR_SLOTS = 8
 # Slanted windows catch up to this share of a glitch's energy for this many slots more.
 _ECHO_SHARE, _ECHO_SLOTS = 1 / 200, 24
 # The share of a slot over which a window stays near its peak energy.
@@ -62,11 +62,11 @@ class Weigher:
         n_lags = len(priors[0]) // 2
         peaks = slot_peaks(windows.energy, n_lags)
         odds = _glitch_odds(peaks, windows.echo_free)
-        parts, self._shapes = windows.modes.view(np.float32), []
+        self._shapes = []
         for index in np.flatnonzero(_BURST_WEIGHTS).tolist():
             shape = SHAPES[index]
             measured = Measured(
-                (parts[0, index], parts[1, index]),
+                (windows.modes[0, index], windows.modes[1, index]),
                 (windows.energy[0, index], windows.energy[1, index]),
                 peaks[:, index].copy(),
                 odds[:, :, index] * PEAK_SHARE,
@@ -76,7 +76,7 @@ class Weigher:
                 _BURST_WEIGHTS[index] * loudness_table(shape.n_modes, _BURST_SLOPE),
                 loudness_table(shape.n_modes, _GLITCH_SLOPE),
                 priors[index].reshape(len(priors[index]), -1),
-                _projections(),
+                sky_projections(),
             )
             self._shapes.append((measured, model))
 
@@ -111,7 +111,7 @@ def _pitch(shape: Shape) -> float:
 
 
 @cache
-def _projections() -> Singles:
+def sky_projections() -> Singles:
     """Return the factors of E_1, E_2, Re C and Im C in u, for each cell of the prior."""
     angle, phase = (grid.ravel() for grid in np.meshgrid(MIXING_ANGLES, PHASES, indexing="ij"))
     cross = np.sin(2 * angle)
@@ -121,22 +121,27 @@ def _projections() -> Singles:
     )
 
 
+def glitch_ratios(peaks: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Return a glitch's likelihood ratio in each shape, and its average over the shapes."""
+    steps = (peaks * STEPS).astype(np.int64)
+    ratios = np.stack(
+        [loudness_table(k, _GLITCH_SLOPE)[steps[:, row]] for row, k in enumerate(N_MODES.tolist())],
+        axis=1,
+    )
+    return ratios, (ratios * _GLITCH_WEIGHTS[:, None]).sum(axis=1, keepdims=True)
+
+
 def _glitch_odds(peaks: FloatArray, echo_free: BoolArray | bool) -> FloatArray:
     """Return the odds of a glitch, with shape (len(GLITCH_ODDS), 2, n_shapes, n_slots).
 
     They are high where other shapes, or slots nearby, suit the detector's data far better.
     """
-    width = 2 * _NEIGHBOUR_SLOTS + 1
+    width = 2 * NEIGHBOUR_SLOTS + 1
     loudest = ndimage.maximum_filter1d(peaks.max(axis=1, keepdims=True), width)
-    steps = (peaks / np.maximum(1, loudest / LOUD_ENERGY) * STEPS).astype(np.int64)
-    ratios = np.stack(
-        [loudness_table(k, _GLITCH_SLOPE)[steps[:, row]] for row, k in enumerate(N_MODES.tolist())],
-        axis=1,
-    )
-    any_shape = (ratios * _GLITCH_WEIGHTS[:, None]).sum(axis=1, keepdims=True)
+    ratios, any_shape = glitch_ratios(peaks / np.maximum(1, loudest / LOUD_ENERGY))
     nearby = ndimage.maximum_filter1d(any_shape, width)
     odds = np.minimum(np.multiply.outer(GLITCH_ODDS, nearby / ratios), MAX_GLITCH_ODDS)
     echoing = peaks.max(axis=1) * np.logical_not(echo_free)
-    reach = 2 * (_NEIGHBOUR_SLOTS + _ECHO_SLOTS) + 1
+    reach = 2 * (NEIGHBOUR_SLOTS + _ECHO_SLOTS) + 1
     is_echo = peaks < _ECHO_SHARE * ndimage.maximum_filter1d(echoing, reach)[:, None]
     return np.where(is_echo, MAX_GLITCH_ODDS, odds)

@@ -15,8 +15,9 @@ from scipy import fft, ndimage
 
 from .._validation import BoolArray, FloatArray, IntArray
 from ._band import filters
+from ._modes import SAMPLES_AFTER, SAMPLES_BEFORE
 from ._shapes import RATE, SLOT, ComplexArray
-from ._windows import SAMPLES_AFTER, SAMPLES_BEFORE, Windows, slot_peaks, sum_modes
+from ._windows import Windows, slot_peaks, sum_modes
 
 # Energies are in units of one mode's noise; an SNR of s has s^2 / 2. An event is a group of joined
 # pixels, each above the second energy, that together pass the first.
@@ -95,5 +96,6 @@ def _subtract(windows: Windows, detector: int, event: _Event) -> None:
     echo, slots = echo.reshape(len(echo), -1, SLOT)[:, inside], slots[inside]
     gains = ~np.isin(slots, event.own) / np.sqrt(windows.levels[detector][:, slots])
     samples = slice((slots[0] + 1) * SLOT, (slots[-1] + 2) * SLOT)
-    windows.modes[detector, :, samples] -= (echo * gains[..., None]).reshape(len(echo), -1)
+    echo = (echo * gains[..., None]).reshape(len(echo), -1)
+    windows.modes[detector, ..., samples] -= np.stack([echo.real, echo.imag], axis=1)
     sum_modes(windows, detector, samples)

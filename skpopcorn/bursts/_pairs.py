@@ -13,10 +13,10 @@ import numpy as np
 from numba.cpython.unsafe import numbers
 from numpy.typing import NDArray
 
+from .._lanes import LANES, Singles, at_least, larger, load, load_one, prefetch, spread, store
 from .._validation import FloatArray, IntArray
 from ._shapes import SLOT
 
-Singles = NDArray[np.float32]
 # Their own annotations do not describe how compiled code calls them.
 uint64: Any = numba.uint64
 trailing_zeros: Any = numbers.trailing_zeros
@@ -27,8 +27,8 @@ trailing_zeros: Any = numbers.trailing_zeros
 LOUD_ENERGY, MAX_ENERGY = 60.0, 600.0
 # Table entries for each unit of energy.
 STEPS = 32
-# Delays are worked on in whole vectors of this length.
-_VECTOR = 16
+# A pair's modes are fetched from memory this many pairs before they are needed.
+_AHEAD = 3
 
 _kernel = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
 _part = numba.njit(forceinline=True, error_model="numpy", fastmath={"contract"})
@@ -51,7 +51,7 @@ class Evidence(NamedTuple):
 class Measured(NamedTuple):
     """One shape in both detectors: at each sample, then for each slot.
 
-    ``modes`` alternate real and imaginary parts.
+    ``modes`` have a row of real parts and one of imaginary parts.
     """
 
     modes: tuple[Singles, Singles]
@@ -97,8 +97,13 @@ def add_shape(
     pairs = _loud_pairs(measured, model, slots, min_term)
     times = _loud_times(measured.energy, n_lags, slots, pairs)
     (energy_1, energy_2), steps = measured.energy, np.empty(prior.shape[1], np.uint32)
-    cross = np.empty((2, -(-len(prior) // _VECTOR) * _VECTOR), np.float32)
-    for row in np.flatnonzero(times):
+    cross = np.empty((2, len(prior) + LANES), np.float32)
+    rows = np.flatnonzero(times)
+    for number, row in enumerate(rows):
+        ahead = rows[min(number + _AHEAD, len(rows) - 1)]
+        for detector in range(2):
+            start = (slots[detector][pairs.place[ahead]] + 1) * SLOT
+            _fetch(measured, detector, start + np.int64(trailing_zeros(times[ahead])))
         pair, offsets, rival = pairs.place[row], times[row], pairs.rival[row]
         needed, scale = pairs.needed[row], np.float32(pairs.scale[row])
         while offsets:
@@ -106,12 +111,15 @@ def add_shape(
             offsets &= offsets - uint64(1)
             time = (slots[0][pair] + 1) * SLOT + offset
             first = (slots[1][pair] + 1) * SLOT + offset - n_lags
-            _multiply(measured.modes, time, first, model.n_modes, model.spacing, cross)
             own, lags = energy_1[uint64(time)], uint64(0)
-            for lag in range(uint64(cross.shape[1])):
+            for low in range(0, len(prior), LANES):
+                real, imaginary = _multiply(measured, model, time, first + low)
+                store(cross, low, real)
+                store(cross, cross.shape[1] + low, imaginary)
                 # Whether the larger eigenvalue of [[E_1, C], [C*, E_2]] reaches what is needed.
-                short = max(needed - own, np.float32(0)) * (needed - energy_2[uint64(first) + lag])
-                lags |= uint64(cross[0, lag] ** 2 + cross[1, lag] ** 2 >= short) << lag
+                short = spread(max(needed - own, np.float32(0)))
+                short *= spread(needed) - load(energy_2, first + low)
+                lags |= at_least(real * real + imaginary * imaginary, short) << uint64(low)
             lags &= (uint64(1) << uint64(len(prior))) - uint64(1)
             while lags:
                 lag = trailing_zeros(lags)
@@ -164,52 +172,48 @@ def _loud_times(
 ) -> NDArray[np.uint64]:
     """Return, for each pair, a bit for each sample at which some delay gives enough energy."""
     own, other = energy
-    reachable = np.empty_like(other)
-    is_known = np.zeros(len(other) // SLOT, dtype=np.bool_)
+    # The second detector's highest energy within a light travel time.
+    reachable, is_wanted = np.empty_like(other), np.zeros(len(other) // SLOT, dtype=np.bool_)
+    for pair in pairs.place:
+        is_wanted[uint64(slots[1][uint64(pair)] + 1)] = True
+    for slot in np.flatnonzero(is_wanted):
+        for time in range(slot * SLOT, (slot + 1) * SLOT, LANES):
+            peak = spread(0)
+            for lag in range(-n_lags, n_lags + 1):
+                peak = larger(peak, load(other, time + lag))
+            store(reachable, time, peak)
     times = np.empty(len(pairs.place), np.uint64)
     for row in range(len(times)):
-        pair = uint64(pairs.place[row])
-        slot = slots[1][pair] + 1
-        if not is_known[slot]:
-            start = slot * SLOT
-            _running_max(other[start - n_lags :], n_lags, reachable[start : start + SLOT])
-            is_known[slot] = True
-    for row in range(len(times)):
-        pair, needed = uint64(pairs.place[row]), pairs.needed[row]
-        start_1, start_2 = uint64((slots[0][pair] + 1) * SLOT), uint64((slots[1][pair] + 1) * SLOT)
-        bits = uint64(0)
-        for offset in range(uint64(SLOT)):
-            bits |= uint64(own[start_1 + offset] + reachable[start_2 + offset] >= needed) << offset
+        pair, needed, bits = uint64(pairs.place[row]), spread(pairs.needed[row]), uint64(0)
+        start_1, start_2 = (slots[0][pair] + 1) * SLOT, (slots[1][pair] + 1) * SLOT
+        for offset in range(0, SLOT, LANES):
+            both = load(own, start_1 + offset) + load(reachable, start_2 + offset)
+            bits |= at_least(both, needed) << uint64(offset)
         times[row] = bits
     return times
 
 
 @_part
-def _running_max(energy: Singles, margin: int, out: Singles) -> None:
-    """Fill a slot's ``out`` from energies that begin ``margin`` samples before it."""
-    bits, largest = energy.view(np.int32), out.view(np.int32)
-    largest[:] = 0
-    for shift in range(uint64(2 * margin + 1)):
-        for index in range(uint64(len(out))):
-            largest[index] = max(largest[index], bits[shift + index])
+def _fetch(measured: Measured, detector: int, time: int) -> None:
+    modes = measured.modes[detector]
+    for near in time - LANES, time, time + LANES:
+        prefetch(modes, near)
+        prefetch(modes, near + modes.shape[1])
+        prefetch(measured.energy[detector], near)
 
 
 @_part
-def _multiply(
-    modes: tuple[Singles, Singles], time: int, first: int, n_modes: int, spacing: int, out: Singles
-) -> None:
-    """Fill ``out`` with Re C and Im C: of the window at ``time``, and those from ``first`` on."""
-    own, other = modes
-    for lag in range(uint64(out.shape[1])):
-        out[0, lag] = out[1, lag] = 0
-    for mode in range(n_modes):
-        step = mode * spacing - (n_modes - 1) * spacing // 2
-        x, y = own[uint64(2 * (time + step))], own[uint64(2 * (time + step) + 1)]
-        start = uint64(2 * (first + step))
-        for lag in range(uint64(out.shape[1])):
-            u, v = other[start + lag + lag], other[start + lag + lag + uint64(1)]
-            out[0, lag] += x * u + y * v
-            out[1, lag] += x * v - y * u
+def _multiply(measured: Measured, model: Model, time: int, first: int) -> Any:
+    """Return Re C and Im C, of the window at ``time`` and a vector of those from ``first`` on."""
+    (own, other), real, imaginary = measured.modes, spread(0), spread(0)
+    n_times, step = own.shape[1], -((model.n_modes - 1) * model.spacing // 2)
+    for _ in range(model.n_modes):
+        x, y = load_one(own, time + step), load_one(own, n_times + time + step)
+        u, v = load(other, first + step), load(other, n_times + first + step)
+        real += x * u + y * v
+        imaginary += x * v - y * u
+        step += model.spacing
+    return real, imaginary
 
 
 @_part

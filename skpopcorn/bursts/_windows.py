@@ -1,21 +1,19 @@
 """One detector's energy in every time-frequency window of whitened strain."""
 
 from dataclasses import dataclass
-from itertools import product
 
 import numba
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, ndimage, special
 
+from .._lanes import LANES, Singles, aligned_zeros, load, spread, store
 from .._validation import BoolArray, FloatArray, IntArray
-from ._band import Stops, coverage, filters
+from ._band import Stops, coverage
+from ._modes import filter_modes
 from ._shapes import N_MODES, RATE, SHAPES, SLOT, SPACINGS, ComplexArray
 from ._statistic import SLOT_SECONDS
 
-# A slanted window reaches this far back, and any window's ringing this far ahead.
-SAMPLES_BEFORE, SAMPLES_AFTER = 4 * RATE, RATE
-_LONGEST_FFT, _SHAPES_AT_ONCE = 32 * RATE, 4
 # The noise level is a triangular mean this many slots either way, good to about 2%.
 _DRIFT_SLOTS = 129
 _MIN_SLOTS_FOR_DRIFT = 64
@@ -25,13 +23,14 @@ _MIN_SLOTS_FOR_DRIFT = 64
 class Windows:
     """Both detectors' windows, with one empty slot before the data and one after.
 
-    ``modes`` and ``energy`` have shape (2, n_shapes, (n_slots + 2) * SLOT), and ``levels``, the
-    noise variance that was divided out, has shape (2, n_shapes, n_slots). ``echo_free`` marks each
-    detector's slots that hold a loud burst whose echoes were removed.
+    ``energy`` has shape (2, n_shapes, (n_slots + 2) * SLOT), and ``modes`` has real and imaginary
+    parts on an axis before the last. ``levels``, the noise variance that was divided out, has shape
+    (2, n_shapes, n_slots). ``echo_free`` marks each detector's slots that hold a loud burst whose
+    echoes were removed.
     """
 
-    modes: ComplexArray
-    energy: NDArray[np.float32]
+    modes: Singles
+    energy: Singles
     levels: FloatArray
     stops: Stops = ()
     echo_free: BoolArray | bool = False
@@ -68,12 +67,12 @@ def measure_windows(
     series: ComplexArray, usable: BoolArray, levels: FloatArray | None = None, stops: Stops = ()
 ) -> Windows:
     """Filter a baseband series into every shape, in units of the noise in ``usable`` slots."""
-    modes = _filter(series, stops)
+    modes, power = filter_modes(series, stops)
     if levels is None:
-        levels = _noise_levels(modes[:, :, SLOT:-SLOT], usable, stops)
+        levels = _noise_levels(modes[..., SLOT:-SLOT], power, usable, stops)
         levels = levels * coverage(stops).correlation[:, None]
     gains = np.pad(levels**-0.5, [(0, 0), (0, 0), (1, 1)]).astype(np.float32)
-    energy = np.zeros(modes.shape, dtype=np.float32)
+    energy = aligned_zeros(*modes[:, :, 0].shape)
     for detector in range(2):
         _normalise_and_sum(modes[detector], gains[detector], N_MODES, SPACINGS, energy[detector])
     return Windows(modes, energy, levels, stops)
@@ -82,8 +81,8 @@ def measure_windows(
 def sum_modes(windows: Windows, detector: int, samples: slice) -> None:
     """Measure the energy anew, around whole slots whose modes have changed."""
     around = slice(samples.start - SLOT, samples.stop + SLOT)
-    modes = windows.modes[detector, :, around].copy()
-    energy, gains = np.zeros(modes.shape, np.float32), np.ones_like(modes[:, ::SLOT], np.float32)
+    modes = windows.modes[detector, ..., around].copy()
+    energy, gains = np.zeros_like(modes[:, 0]), np.ones_like(modes[:, 0, ::SLOT])
     _normalise_and_sum(modes, gains, N_MODES, SPACINGS, energy)
     inner = slice(SLOT // 2, -SLOT // 2)
     windows.energy[detector, :, around][:, inner] = energy[:, inner]
@@ -94,38 +93,15 @@ def _widest(stops: Stops) -> int:
     return int(np.argmax(coverage(stops).share / SPACINGS))
 
 
-def _filter(series: ComplexArray, stops: Stops) -> ComplexArray:
-    """Apply every shape's filter by overlap-save, in pieces that stay in the cache."""
-    n_times = series.shape[1]
-    overlap = SAMPLES_BEFORE + SAMPLES_AFTER
-    n_fft = min(_LONGEST_FFT, RATE * fft.next_fast_len(-(-(n_times + overlap) // RATE)))
-    step = n_fft - overlap
-    padded = np.pad(series, [(0, 0), (SAMPLES_BEFORE, 0)])
-    modes = np.zeros((2, len(SHAPES), n_times + 2 * SLOT), dtype=np.complex64)
-    starts = range(0, n_times, step)
-    spectra = [fft.fft(padded[:, at : at + n_fft], n=n_fft, norm="forward") for at in starts]
-    scratch = np.empty((_SHAPES_AT_ONCE, n_fft), dtype=np.complex64)
-    for first in range(0, len(SHAPES), _SHAPES_AT_ONCE):
-        rows = slice(first, first + _SHAPES_AT_ONCE)
-        some = filters(n_fft, stops)[rows]
-        for (start, both), detector in product(zip(starts, spectra, strict=True), range(2)):
-            filtered = np.multiply(some, both[detector], out=scratch[: len(some)])
-            piece = fft.ifft(filtered, norm="forward", overwrite_x=True)[:, SAMPLES_BEFORE:]
-            length = min(step, n_times - start)
-            modes[detector, rows, SLOT + start : SLOT + start + length] = piece[:, :length]
-    return modes
-
-
-def _noise_levels(modes: ComplexArray, usable: BoolArray, stops: Stops) -> FloatArray:
+def _noise_levels(modes: Singles, power: FloatArray, usable: BoolArray, stops: Stops) -> FloatArray:
     """Return the variance of the modes in each slot, barely moved by bursts or glitches."""
     n_slots, widest = len(usable), _widest(stops)
     if usable.sum() < _MIN_SLOTS_FOR_DRIFT:
         # Too little data to tell the bands apart, so rely on the whitening.
-        power = np.abs(modes[:, widest, np.repeat(usable, SLOT)]).astype(np.float64) ** 2
+        parts = modes[:, widest][..., np.repeat(usable, SLOT)]
+        power = np.square(parts, dtype=np.float64).sum(axis=1)
         level = _clipped(power, np.ones(1)).mean(axis=1)
         return _floored(np.tile(level[:, None, None], (1, len(SHAPES), n_slots)), widest)
-    parts = modes.view(np.float32).reshape(2, len(SHAPES), n_slots, 2 * SLOT)
-    power = np.einsum("dsnt,dsnt->dsn", parts, parts).astype(np.float64) / SLOT
     n_independent = np.maximum(coverage(stops).share * SLOT / SPACINGS, 1)
     power[:, :, usable] = clipped = _clipped(power[:, :, usable], n_independent[:, None])
     total, weight = power * usable, usable.astype(np.float64)
@@ -148,31 +124,25 @@ def _floored(levels: FloatArray, widest: int) -> FloatArray:
     return np.maximum(levels, 1e-2 * np.median(levels[:, widest], axis=1)[:, None, None] + 1e-30)
 
 
-@numba.njit(cache=True, nogil=True, fastmath=True)
+@numba.njit(cache=True, nogil=True)
 def _normalise_and_sum(
-    modes: ComplexArray,
-    gains: NDArray[np.float32],
-    n_modes: IntArray,
-    spacings: IntArray,
-    energy: NDArray[np.float32],
+    modes: Singles, gains: Singles, n_modes: IntArray, spacings: IntArray, energy: Singles
 ) -> None:
-    n_times = modes.shape[1]
+    n_times = modes.shape[2]
     power = np.empty(n_times, dtype=np.float32)
     for shape in range(len(n_modes)):
-        parts = modes[shape].view(np.float32)
-        for slot in range(n_times // SLOT):
-            gain = gains[shape, slot]
-            piece = parts[2 * SLOT * slot : 2 * SLOT * (slot + 1)]
-            for index in range(2 * SLOT):
-                piece[index] *= gain
-        for time in range(n_times):
-            power[time] = parts[2 * time] ** 2 + parts[2 * time + 1] ** 2
-        total = energy[shape, SLOT // 2 : n_times - SLOT // 2]
-        first = SLOT // 2 - (n_modes[shape] - 1) * spacings[shape] // 2
-        for mode in range(n_modes[shape]):
-            shifted = power[first + mode * spacings[shape] :]
-            for time in range(len(total)):
-                total[time] += shifted[time]
+        for time in range(0, n_times, LANES):
+            gain, at = spread(gains[shape, time // SLOT]), 2 * shape * n_times + time
+            real, imaginary = gain * load(modes, at), gain * load(modes, at + n_times)
+            store(modes, at, real)
+            store(modes, at + n_times, imaginary)
+            store(power, time, real * real + imaginary * imaginary)
+        count, spacing = n_modes[shape], spacings[shape]
+        for time in range(SLOT // 2, n_times - SLOT // 2, LANES):
+            first, summed = time - (count - 1) * spacing // 2, spread(0)
+            for mode in range(count):
+                summed += load(power, first + mode * spacing)
+            store(energy, shape * n_times + time, summed)
 
 
 @numba.njit(cache=True, nogil=True)

@@ -8,7 +8,10 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from skpopcorn.bursts import _coherent
+from skpopcorn.bursts._band import filters
+from skpopcorn.bursts._burst import _MIN_TERM
 from skpopcorn.bursts._coherent import Weigher, loudness_table, mixture_log_ratio
+from skpopcorn.bursts._modes import filter_modes
 from skpopcorn.bursts._shapes import N_MODES, RATE, SHAPES, SLOT
 from skpopcorn.bursts._sky_prior import MIXING_ANGLES, PHASES, sky_prior
 from skpopcorn.bursts._windows import measure_windows, to_baseband
@@ -39,6 +42,19 @@ def test_window_energies_in_noise_are_gamma_distributed():
     assert_allclose(energy.var(axis=(0, 2)), N_MODES, rtol=0.1)
     tails = (energy > stats.gamma.isf(0.01, N_MODES)[:, None]).mean(axis=(0, 2))
     assert_allclose(tails, 0.01, rtol=0.3)
+
+
+@pytest.mark.parametrize(("seconds", "stops"), [(0.25, ()), (3, ()), (60, ()), (9, ((90, 200),))])
+def test_the_modes_are_one_long_convolution(seconds, stops):
+    series, _ = to_baseband(noise(seconds), 1024)
+    modes, power = filter_modes(series, stops)
+    spectra = np.fft.fft(series.astype(complex), 128 * RATE)[:, None] * filters(128 * RATE, stops)
+    expected = np.fft.ifft(spectra)[..., : series.shape[1]]
+    found = modes[:, :, 0] + 1j * modes[:, :, 1]
+    assert_allclose(found[..., SLOT:-SLOT], expected, atol=0.01 * expected.std())
+    assert not found[..., :SLOT].any() and not found[..., -SLOT:].any()
+    in_slots = np.abs(found[..., SLOT:-SLOT].reshape(*power.shape, SLOT)) ** 2
+    assert_allclose(power, in_slots.mean(axis=3), rtol=1e-5)
 
 
 def test_the_noise_level_follows_a_drift():
@@ -76,27 +92,49 @@ def test_the_loudness_table_is_a_ratio_of_gamma_densities(n_modes):
         assert loudness_table(n_modes, 3.0)[step] == pytest.approx(expected, rel=1e-9)
 
 
-def test_the_pruned_sum_matches_a_plain_sum_over_every_window(monkeypatch):
-    monkeypatch.setattr(_coherent, "GLITCH_ODDS", (0.0, 0.0))
-    data = noise(2) + np.array([burst(2048, 1024, 1.06, 5.5), -burst(2048, 1024, 1.064, 5.5)])
-    windows, evidence = weigh(data, min_term=np.exp(5.5))
-    times, total = 9 * SLOT + np.arange(SLOT), 0.0
+def plain_sums(windows, detectors, slots):
+    """Return two slots' ln Bayes factor against noise: of all windows, and of the large terms."""
+    modes, totals = windows.modes[:, :, 0] + 1j * windows.modes[:, :, 1], np.zeros(2)
+    weights = np.array([shape.burst_weight for shape in SHAPES])
+    times = (np.array(slots)[:, None, None] + 1) * SLOT + np.arange(SLOT)[:, None]
     first, second = (
         np.cos(MIXING_ANGLES)[:, None],
         np.outer(np.sin(MIXING_ANGLES), np.exp(-1j * PHASES)),
     )
     for row, shape in enumerate(SHAPES):
         steps = np.arange(shape.n_modes) * shape.spacing - (shape.n_modes - 1) * shape.spacing // 2
-        prior = sky_prior(HL, (1.0, 1.0), _coherent._pitch(shape))
-        for lag in range(-5, 6):
-            z1 = windows.modes[0, row, times[:, None] + steps][..., None, None]
-            z2 = windows.modes[1, row, times[:, None] + steps + lag][..., None, None]
+        priors = sky_prior(detectors, (1.0, 1.0), _coherent._pitch(shape))
+        for lag, prior in enumerate(priors, -(len(priors) // 2)):
+            z1 = modes[0, row, times[0] + steps][..., None, None]
+            z2 = modes[1, row, times[1] + steps + lag][..., None, None]
             energy = (np.abs(first * z1 + second * z2) ** 2).sum(axis=1)
-            ratio = loudness_table(shape.n_modes, 3.0)[(energy * 32).astype(int)]
-            total += shape.burst_weight * (ratio * prior[lag + 5]).sum() / SLOT
-    total /= sum(shape.burst_weight for shape in SHAPES)
-    assert np.log(total) > 8
-    assert np.log(evidence.bayes_factor[8]) == pytest.approx(np.log(total), abs=0.01)
+            best = np.linalg.norm(np.stack([z1, z2], axis=1)[..., 0, 0], 2, axis=(1, 2)) ** 2
+            table = loudness_table(shape.n_modes, 3.0) * weights[row] / weights.sum()
+            terms = (table[(energy * 32).astype(int)] * prior).sum(axis=(1, 2)) / SLOT
+            totals += terms.sum(), terms[table[(best * 32).astype(int)] >= _MIN_TERM].sum()
+    return np.log(totals)
+
+
+@pytest.mark.parametrize(("detectors", "delay"), [(HL, 0.004), (("L1", "K1"), 0.031)])
+def test_the_pruned_sum_matches_a_plain_sum_over_every_window(monkeypatch, detectors, delay):
+    monkeypatch.setattr(_coherent, "GLITCH_ODDS", (0.0, 0.0))
+    data = noise(2) + np.array([burst(2048, 1024, 1.06, 7), -burst(2048, 1024, 1.06 + delay, 7)])
+    windows, slot = measure_windows(*to_baseband(data, 1024)), np.array([8])
+    evidence = Weigher(windows, detectors, (1.0, 1.0), _MIN_TERM).weigh(slot, slot)
+    whole, _ = plain_sums(windows, detectors, (8, 8))
+    assert whole > 8
+    assert np.log(evidence.bayes_factor[0]) == pytest.approx(whole, abs=0.01)
+
+
+def test_slides_lose_only_the_small_terms(monkeypatch):
+    monkeypatch.setattr(_coherent, "GLITCH_ODDS", (0.0, 0.0))
+    windows = measure_windows(*to_baseband(noise(64), 1024))
+    slots = np.indices((512, 512)).reshape(2, -1)
+    factors = Weigher(windows, HL, (1.0, 1.0), _MIN_TERM).weigh(*slots).bayes_factor
+    loud = np.flatnonzero(factors > np.exp(4))[:12]
+    whole, large = np.transpose([plain_sums(windows, HL, slots[:, pair]) for pair in loud])
+    assert_allclose(found := np.log(factors[loud]), large, atol=0.005)
+    assert np.mean(whole - found) < 0.05 and np.max(whole - found) < 0.1
 
 
 @pytest.mark.parametrize("snr", [12, 50, 1e3, 1e5])
