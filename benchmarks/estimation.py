@@ -7,7 +7,7 @@ import numpy as np
 
 import skpopcorn as sp
 
-N_SEGMENTS = 16_000
+N_SEGMENTS = 40_000
 
 
 def predictions(lowest: float, seed: int, *methods) -> list[np.ndarray]:
@@ -45,6 +45,10 @@ def regression() -> None:
         )
         report_errors(f"from {lowest:g}, network", ours - y)
         report_errors(f"from {lowest:g}, posterior", best - y)
+        squares = np.stack([ours - y, best - y]) ** 2
+        ratio = np.sqrt(np.divide(*squares.mean(axis=1)))
+        shares = squares / squares.mean(axis=1, keepdims=True)
+        print(f"  RMS over the posterior's: {mean(ratio * (1 + (shares[0] - shares[1]) / 2))}")
         print(f"  coverage of 50%: {mean(covers(half, y))}; of 90%: {mean(covers(most, y))}")
 
 

@@ -1,4 +1,4 @@
-"""The shipped ResNet's speed against the paper's network in plain torch, and its memory."""
+"""The networks' speed against the paper's in plain torch, and their memory."""
 
 import resource
 from functools import partial
@@ -7,27 +7,40 @@ import numpy as np
 import torch
 from _timing import seconds
 
-from skpopcorn import PopcornSimulator, ResNetDetector
+from skpopcorn import CNNDetector, PopcornSimulator, ResNetDetector
 
 X, y = PopcornSimulator(random_state=0).sample(500)
-detector = ResNetDetector.from_pretrained(device="cpu")
-
-# First, because the process's peak memory never falls.
-for count in 500, 5000:
-    detector.score_samples(np.broadcast_to(X[0], (count, *X.shape[1:])))
-    print(f"peak memory after {count} segments: {resource.getrusage(0).ru_maxrss / 1e3:.0f} MB")
-ours, spread = seconds(partial(detector.score_samples, X))
-
-paper = ResNetDetector.paper_recipe(simulator=None, batch_size=4, max_epochs=1, device="cpu")
-module = paper.set_params(false_alarm_probability=0.5).fit(X[:12], y[:12]).net_.module_.eval()
+NETWORKS = {
+    "ResNet": (ResNetDetector, ()),
+    "shallow CNN": (CNNDetector, ("shallow",)),
+    "deep CNN": (CNNDetector, ("deep",)),
+}
 
 
 @torch.no_grad()
-def plain() -> None:
-    for x in torch.tensor(X, dtype=torch.float32).split(128):
+def plain(module: torch.nn.Module, batch_size: int) -> None:
+    for x in torch.tensor(X, dtype=torch.float32).split(batch_size):
         module((x - x.mean((1, 2), keepdim=True)) / x.std((1, 2), keepdim=True))
 
 
-theirs, their_spread = seconds(plain, 3, warm_up=False)
-print(f"shipped: {ours:.2f} s +- {spread:.0%}; plain: {theirs:.2f} s +- {their_spread:.0%}")
-print(f"{theirs / ours:.1f} times as fast")
+# First, because the process's peak memory never falls.
+detector = ResNetDetector.from_pretrained(device="cpu")
+for count in 500, 5000:
+    detector.score_samples(np.broadcast_to(X[0], (count, *X.shape[1:])))
+    print(f"peak memory after {count} segments: {resource.getrusage(0).ru_maxrss / 1e3:.0f} MB")
+
+print("| Network | Torch, batch 128 | Torch, batch 4 | Shipped | All weights in use |")
+for name, (kind, args) in NETWORKS.items():
+    brief = {"batch_size": 4, "max_epochs": 1, "false_alarm_probability": 0.5, "device": "cpu"}
+    paper = kind.paper_recipe(*args, simulator=None, **brief).fit(X[:12], y[:12])
+    module = paper.net_.module_.eval()
+    eager = [seconds(partial(plain, module, size), 3, warm_up=False) for size in (128, 4)]
+    cells = [f"{time:.2f} s ± {spread:.0%}" for time, spread in eager]
+    for detector in (
+        kind.from_pretrained(*args, device="cpu"),
+        kind(*args, **brief).fit(X[:12], y[:12]),
+    ):
+        time, spread = seconds(partial(detector.score_samples, X))
+        gains = " and ".join(f"{theirs / time:.1f}" for theirs, _ in eager)
+        cells.append(f"{time:.2f} s ± {spread:.0%}: {gains} times")
+    print(f"| {name} | {' | '.join(cells)} |", flush=True)

@@ -10,12 +10,12 @@ from skpopcorn.metrics import sensitivity_curve
 from skpopcorn.plotting import SensitivityCurveDisplay
 
 DUTY_CYCLES = np.logspace(-3, -1, 5)
-REFERENCE = "DF03, the paper's grid"
+REFERENCE, LIMIT = "DF03, the paper's grid", "Bayes factor"
 DETECTORS = {
     REFERENCE: lambda: sp.DF03Detector("paper"),
     "DF03, continuous": sp.DF03Detector,
     "cross-correlation": sp.CrossCorrelationDetector,
-    "Bayes factor": sp.BayesianDetector,
+    LIMIT: sp.BayesianDetector,
     "ResNet": lambda: sp.ResNetDetector.from_pretrained(),
     "shallow CNN": lambda: sp.CNNDetector.from_pretrained("shallow"),
     "deep CNN": lambda: sp.CNNDetector.from_pretrained("deep"),
@@ -53,6 +53,9 @@ def main() -> None:
         print(f"| {name} | {with_errors(curve.rho90_repeats)} |")
         ratios = curve.rho90_repeats / curves[REFERENCE].rho90_repeats
         print(f"| {name}, over the grid's | {with_errors(ratios)} |", flush=True)
+        if name != LIMIT and LIMIT in curves:
+            ratios = curve.rho90_repeats / curves[LIMIT].rho90_repeats
+            print(f"| {name}, over the Bayes factor's | {with_errors(ratios)} |", flush=True)
         SensitivityCurveDisplay(curve, name=name).plot(ax)
     if args.figure:
         ax.set_yscale("log")

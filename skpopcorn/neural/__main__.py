@@ -15,16 +15,16 @@ from ._detectors import CNNDetector, ResNetDetector
 from ._regressor import DutyCycleRegressor
 
 _SEED = 2208
-# A network is weakest at the edge of its prior, so this goes a little past the paper's 0.1.
-_DETECTION = PopcornSimulator(duty_cycle=(1e-3, 0.15))
+# The CNNs are weakest at high duty cycles, so their prior goes a little past the paper's 0.1.
+_PAST_THE_EDGE = PopcornSimulator(duty_cycle=(1e-3, 0.15))
 _NARROW = PopcornSimulator(duty_cycle=(1e-2, 1.0), snr=(1.0, 60.0))
 _WIDE = PopcornSimulator(duty_cycle=(1e-4, 1.0), snr=(1.0, 60.0))
 _RECIPES: dict[str, Any] = {
-    "resnet": ResNetDetector(simulator=_DETECTION, max_steps=10_000),
-    "cnn-shallow": CNNDetector("shallow", simulator=_DETECTION, max_steps=10_000),
-    "cnn-deep": CNNDetector("deep", simulator=_DETECTION, max_steps=6000),
-    "regressor": DutyCycleRegressor(simulator=_NARROW, loss="l2", max_steps=8000),
-    "regressor-wide": DutyCycleRegressor(simulator=_WIDE, loss="l2", max_steps=12_000),
+    "resnet": ResNetDetector(simulator=PopcornSimulator(), max_steps=20_000),
+    "cnn-shallow": CNNDetector("shallow", simulator=_PAST_THE_EDGE, max_steps=10_000),
+    "cnn-deep": CNNDetector("deep", simulator=_PAST_THE_EDGE, max_steps=6000),
+    "regressor": DutyCycleRegressor(simulator=_NARROW, loss="l2", max_steps=10_000),
+    "regressor-wide": DutyCycleRegressor(simulator=_WIDE, loss="l2", max_steps=10_000),
     "classifier": DutyCycleClassifier(simulator=_WIDE, max_steps=12_000),
 }
 

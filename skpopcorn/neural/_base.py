@@ -102,7 +102,7 @@ class NetworkEstimator(SegmentEstimator, metaclass=ABCMeta):
 
     def _check_training_parameters(self) -> None:
         check_choice(self.head, "head", ("pooled", "dense"))
-        check_choice(self.recipe, "recipe", ("fast", "paper"))
+        check_choice(self.recipe, "recipe", ("fast", "learned", "paper"))
         check_integer(self.batch_size, "batch_size", 2)
         check_integer(self.max_epochs, "max_epochs")
         check_integer(self.max_steps, "max_steps")
@@ -128,7 +128,7 @@ class NetworkEstimator(SegmentEstimator, metaclass=ABCMeta):
         return self.warm_start and hasattr(self, "net_")
 
     def _has_two_stages(self) -> bool:
-        allows_stages = self.head == "pooled" and self.recipe == "fast" and not self._is_warm()
+        allows_stages = self.head == "pooled" and self.recipe != "paper" and not self._is_warm()
         return allows_stages and isinstance(self.simulator, PopcornSimulator)
 
     def _device(self) -> torch.device:
@@ -155,6 +155,8 @@ class NetworkEstimator(SegmentEstimator, metaclass=ABCMeta):
                 n_steps=self.max_steps,
                 batch_size=self.batch_size,
                 learning_rate=self.learning_rate or 1e-2,
+                learns_convolutions=self.recipe == "learned",
+                is_regression=self._target == "regression",
             )
         else:
             batch: Callable[[int], Batch]
@@ -178,7 +180,7 @@ class NetworkEstimator(SegmentEstimator, metaclass=ABCMeta):
             )
         trainer.net.finish()
         self.net_ = trainer.net
-        self.oriented_ = self.recipe == "fast"
+        self.oriented_ = self.recipe != "paper"
         return seed
 
     def _make_trainer(
@@ -208,7 +210,7 @@ class NetworkEstimator(SegmentEstimator, metaclass=ABCMeta):
             seed = resolve_seed(make_rng(seed, "warm start", len(start["history"])))
         else:
             initialise(net.module_, make_rng(seed, "weights"))
-            if self.recipe == "fast":
+            if self.recipe != "paper":
                 start_samplewise(net.module_, make_rng(seed, "stem"))
         checkpoint = None
         if self.checkpoint is not None:
@@ -243,7 +245,7 @@ class NetworkEstimator(SegmentEstimator, metaclass=ABCMeta):
     def _stream(self, simulator: BaseSimulator, seed: int) -> Callable[[int], Batch]:
         def batch(step: int) -> Batch:
             X, y = simulator._draw(self.batch_size, self._target, make_rng(seed, "stream", step))
-            return normalise(X, orient=self.recipe == "fast"), self._encode_targets(y)
+            return normalise(X, orient=self.recipe != "paper"), self._encode_targets(y)
 
         return batch
 

@@ -83,8 +83,8 @@ def _handles(callback: Any) -> list[Any]:
 def _problem(callback: Any, training: Training) -> str | None:
     if isinstance(callback, stock.InputShapeSetter):
         return "has nothing to set: the network takes its shape from the segments. Leave it out."
-    if isinstance(callback, stock.LRScheduler) and training.recipe == "fast":
-        return "cannot work with the fast recipe, which sets its own rates. Use recipe='paper'."
+    if isinstance(callback, stock.LRScheduler) and training.recipe != "paper":
+        return f"cannot work with the {training.recipe} recipe's own rates. Use recipe='paper'."
     if isinstance(callback, stock.WandbLogger) and callback.save_model:
         return f"saves the model of least validation loss, {_NO_VALIDATION}. Set save_model=False."
     if isinstance(callback, ScoringBase | stock.PassthroughScoring) and not callback.on_train:
@@ -148,8 +148,8 @@ def _adapt_scoring(callback: Any, training: Training) -> str | None:
         return None  # the user's own function of the net
     if training.has_two_stages:
         return (
-            f"cannot measure {callback.scoring!r} in two stages, since the first does not learn "
-            "the targets. Follow 'train_loss', or train on arrays."
+            f"cannot measure {callback.scoring!r} in two stages, which train on stand-ins for the "
+            "segments or the targets. Follow 'train_loss', or train on arrays."
         )
     if isinstance(callback, stock.EpochScoring) and not callback.use_caching:
         return "cannot read an epoch's batches again. Leave use_caching at True."

@@ -156,10 +156,11 @@ class ResNetDetector(NetworkDetector):
         The label of the signal; by default ``classes_[1]``.
     calibration_fraction : float, default=0.2
         The share of ``X`` that is kept out of training, for the threshold and probabilities.
-    recipe : {"fast", "paper"}, default="fast"
-        "fast" has its own starting weights and rate schedule, is exactly symmetric in the
-        detectors and the sign, and with a ``PopcornSimulator`` and a pooled head trains in two
-        stages. "paper" is plain Adam at a constant rate.
+    recipe : {"fast", "learned", "paper"}, default="fast"
+        "fast" has its own starting weights and rate schedule, and is exactly symmetric in the
+        detectors and the sign. With a ``PopcornSimulator`` and a pooled head, it sets the
+        convolutions by design and trains only the head. "learned" is the same, but there the
+        convolutions learn from the simulator's truth. "paper" is plain Adam at a constant rate.
     learning_rate : float, default=None
         The peak rate; some layers get a fixed share of it. None suits the recipe.
     batch_size : int, default=16
@@ -167,8 +168,8 @@ class ResNetDetector(NetworkDetector):
     max_epochs : int, default=8
         Passes over ``X``.
     max_steps : int, default=4000
-        Steps on a ``simulator``. In two stages these are the first's, and the second draws three
-        segments for each.
+        Steps on a ``simulator``. After designed convolutions, the head learns from 20 segments
+        for each; after learned ones, from 3.
     warm_start : bool, default=False
         Fine-tune the present weights in the next ``fit``.
     checkpoint : str or path-like, default=None
@@ -247,7 +248,7 @@ class ResNetDetector(NetworkDetector):
 
     @classmethod
     def from_pretrained(cls, **params: Any) -> Self:
-        """Return the shipped detector, for 10,000 samples and duty cycles from 1e-3 to 0.15.
+        """Return the shipped detector, for 10,000 samples and duty cycles from 1e-3 to 0.1.
 
         Parameters
         ----------
@@ -280,9 +281,6 @@ class ResNetDetector(NetworkDetector):
 
 class CNNDetector(NetworkDetector):
     """The paper's two plain convolutional networks, as detectors.
-
-    With a ``PopcornSimulator`` and the default head and recipe, the convolutions are set by design
-    and only the head is learned, from ``20 * max_steps`` segments. Otherwise all are learned.
 
     Parameters
     ----------

@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from .._validation import make_rng
+from ._design import is_designed
 from ._inference import normalise
 from ._initialisation import split_trunk
 from ._modules import DenseHead
 from ._net import Batch, Loss, Stage
-from ._sparse import is_sparse
 from ._trainer import Trainer
 
 
@@ -28,7 +28,7 @@ class ArrayBatches:
         seed: int,
         recipe: str,
     ) -> None:
-        self._X, self._targets, self._seed, self._is_fast = X, targets, seed, recipe == "fast"
+        self._X, self._targets, self._seed, self._is_fast = X, targets, seed, recipe != "paper"
         self._rows = np.arange(len(X)) if rows is None else rows
         if len(self._rows) < 2:
             raise ValueError("A network cannot train on 1 sample. Give it more segments.")
@@ -66,19 +66,20 @@ def train_end_to_end(
     fast, slow = split_trunk(network)
     if recipe == "paper":
         rates = [(fast + slow + head, learning_rate or 1e-5)]
+    elif is_warm and is_designed(network):
+        # Such a trunk relies on exact cancellations, so the head alone must adapt.
+        rates = [(head, learning_rate or 3e-3)]
     elif is_warm:
         # A trained head resolves tiny changes in its input, so the trunk may only creep.
         rate = learning_rate or 3e-4
-        # One that was set by design relies on exact cancellations, and stays as it is.
-        trunk = [] if is_sparse(network.trunk) else [(fast + slow, rate * 3e-3)]
-        rates = [*trunk, (head, rate)]
+        rates = [(fast + slow, rate * 3e-3), (head, rate)]
     else:
         rate = learning_rate or 3e-3
         head_share = 0.01 if isinstance(network.head, DenseHead) else 0.3
         rates = [(fast, rate), (slow, rate * 0.1), (head, rate * head_share)]
-    network.freeze_statistics = is_warm and recipe == "fast"
+    network.freeze_statistics = is_warm and recipe != "paper"
     name = "fine-tuning" if is_warm else "network"
     trainer.run(
-        Stage(name, batch, network, loss, rates, n_steps, steps_per_epoch, recipe == "fast")
+        Stage(name, batch, network, loss, rates, n_steps, steps_per_epoch, recipe != "paper")
     )
     network.freeze_statistics = False

@@ -9,10 +9,9 @@ from numpy.typing import NDArray
 from torch import Tensor, nn
 
 from .._validation import FloatArray, iter_batches
+from ._compiled import CompiledTrunk, compile_trunk
 from ._device import prediction_batch_size
-from ._folded import FoldedResNet
 from ._modules import Network, PooledHead
-from ._sparse import SparseTrunk, is_sparse
 
 
 def normalise(batch: NDArray[Any], *, orient: bool) -> Tensor:
@@ -42,13 +41,9 @@ class Predictor:
     def __init__(self, network: Network, device: torch.device, *, orient: bool) -> None:
         self._network = network.to(device).eval()
         self._device, self._orient = device, orient
-        self._compiled: FoldedResNet | SparseTrunk | None = None
+        self._compiled: dict[int, CompiledTrunk | None] = {}
         self._head: nn.Module = network.head
         self._head_format = device, torch.float32
-        if device.type == "cpu" and network.is_residual:
-            self._compiled = FoldedResNet(network.trunk)
-        elif device.type == "cpu" and is_sparse(network.trunk):
-            self._compiled = SparseTrunk(network.trunk)
         if isinstance(network.head, PooledHead):
             # It is tiny, and in float64 a score does not depend on the rest of its batch.
             self._head = copy.deepcopy(network.head).cpu().double()
@@ -58,13 +53,13 @@ class Predictor:
     def features(self, batch: NDArray[Any]) -> Tensor:
         """Return the head's input for a batch with checked values."""
         x = normalise(batch, orient=self._orient).to(self._device)
-        network = self._network
-        if self._compiled is not None:
+        network, n_times = self._network, x.shape[2]
+        if self._device.type == "cpu" and n_times not in self._compiled:
+            self._compiled[n_times] = compile_trunk(network.trunk, n_times)
+        if compiled := self._compiled.get(n_times):
             window = None if isinstance(network.head, PooledHead) else network.architecture.average
-            return torch.from_numpy(self._compiled.features(x.numpy(), window))
-        # One segment at a time keeps a CPU's activations in cache.
-        parts = x.split(1) if self._device.type == "cpu" else [x]
-        return torch.cat([network.head.reduce(network.maps(part)) for part in parts])
+            return torch.from_numpy(compiled.features(x.numpy(), window))
+        return network.head.reduce(network.trunk(x) if x.is_cpu else network.maps(x))
 
     @torch.no_grad()
     def outputs(self, X: NDArray[Any]) -> FloatArray:

@@ -1,13 +1,12 @@
-"""The fast recipe for a `PopcornSimulator` and a pooled head. See docs/networks.md.
+"""Training on a `PopcornSimulator` with a pooled head. See docs/networks.md.
 
-First the convolutions are made to average functions of single samples: the ResNet's learn that from
-the simulator's truth, and a plain CNN's are set by design. The head then learns the labels from
-those averages.
+First the convolutions are made to average functions of single samples: they are set by design, or
+learn that from the simulator's truth. The head then learns the labels from those averages.
 """
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -29,7 +28,15 @@ from ._trainer import Trainer
 # Maps a simulator, a count and a purpose to batches of segments and encoded targets.
 Draw = Callable[[PopcornSimulator, int, str], Iterator[tuple[NDArray[Any], Tensor]]]
 
-_SEGMENTS_PER_STEP, _DESIGNED_SEGMENTS_PER_STEP = 3, 20
+
+class _HeadPlan(NamedTuple):
+    """Segments to draw, noise segments to whiten them by, and steps to train."""
+
+    n_segments: int
+    n_noise: int
+    n_steps: int
+
+
 _WEAK_SHARE = 0.1  # of the SNR range
 _EXTRA_WEAK = 0.5  # extra weak segments for each ordinary one
 _MAX_EPOCH_STEPS = 250
@@ -51,12 +58,14 @@ def train_in_two_stages(
     n_steps: int,
     batch_size: int,
     learning_rate: float,
+    learns_convolutions: bool,
+    is_regression: bool,
 ) -> None:
     """Settle the convolutions, then train the head on ``draw``'s segments and targets."""
     network, head = trainer.network, trainer.network.pooled_head
-    # A checkpoint that has begun to train a CNN's convolutions goes on with that.
-    is_designed = not (network.is_residual or "convolutions" in trainer.progress)
-    if not is_designed:
+    # A checkpoint that has begun to train convolutions goes on with that, whatever its recipe.
+    is_learned = learns_convolutions or "convolutions" in trainer.progress
+    if is_learned:
         n_features = _train_convolutions(trainer, simulator, n_steps, batch_size, learning_rate)
     elif "head" not in trainer.progress:
         levels = noise_levels(simulator)
@@ -70,15 +79,15 @@ def train_in_two_stages(
         pooled = [(predictor.features(X).cpu(), y) for X, y in draw(source, count, purpose)]
         return [torch.cat(parts) for parts in zip(*pooled, strict=True)]
 
-    per_step = _DESIGNED_SEGMENTS_PER_STEP if is_designed else _SEGMENTS_PER_STEP
-    count = max(per_step * n_steps, 2 * _HEAD_BATCH)
-    features, targets = pool(simulator, count, "head")
+    plan = _plan_head(n_steps, is_learned, is_regression)
+    features, targets = pool(simulator, plan.n_segments, "head")
     prior = Prior.parse(simulator.duty_cycle, simulator.snr)
-    (low, high), is_regression = prior.snr, targets.is_floating_point()
+    low, high = prior.snr
     if is_regression and targets.shape[1] == 2 and low < high and not prior.paper_floor:
         # Most of the error lies in the weakest signals. Draw extra ones, and weight them down.
         weakest = clone(simulator).set_params(snr=(low, low + _WEAK_SHARE * (high - low)))
-        extra_features, extra_targets = pool(weakest, int(_EXTRA_WEAK * count), "weak signals")
+        n_extra = int(_EXTRA_WEAK * plan.n_segments)
+        extra_features, extra_targets = pool(weakest, n_extra, "weak signals")
         features, targets = (
             torch.cat([features, extra_features]),
             torch.cat([targets, extra_targets]),
@@ -87,7 +96,9 @@ def train_in_two_stages(
         weights = torch.where(is_weak, _WEAK_SHARE / (_WEAK_SHARE + _EXTRA_WEAK), 1.0)
         targets, loss = torch.column_stack([targets, weights]), partial(_weighted, loss)
     if "head" not in trainer.progress:
-        _whiten(head.projection, features, n_features, targets == 0 if is_designed else None)
+        quiet = clone(simulator).set_params(snr=0.0)
+        noise = pool(quiet, plan.n_noise, "noise")[0] if plan.n_noise else None
+        _whiten(head.projection, features, n_features, noise)
     with torch.no_grad():
         inputs = head.norm(head.projection(features.to(trainer.device))).cpu()
 
@@ -95,9 +106,6 @@ def train_in_two_stages(
         rows = make_rng(trainer.seed, "head rows", step).integers(len(inputs), size=_HEAD_BATCH)
         return inputs[rows], targets[rows]
 
-    # A label says so little that the head soon starts to memorise; a real-valued target says more.
-    head_steps = max(n_steps // (3 if is_regression else 8), min(n_steps, 300))
-    head_steps = max(3 * n_steps // 4, head_steps) if is_designed else head_steps
     trainer.run(
         Stage(
             "head",
@@ -105,11 +113,22 @@ def train_in_two_stages(
             forward=head.dense,
             loss=loss,
             rates=[(list(head.dense.parameters()), 0.3 * learning_rate)],
-            n_steps=head_steps,
-            steps_per_epoch=steps_per_epoch(head_steps),
+            n_steps=plan.n_steps,
+            steps_per_epoch=steps_per_epoch(plan.n_steps),
             weight_decay=_HEAD_WEIGHT_DECAY,
         )
     )
+
+
+def _plan_head(n_steps: int, is_learned: bool, is_regression: bool) -> _HeadPlan:
+    fewest, least_steps = 2 * _HEAD_BATCH, min(n_steps, 300)
+    if is_learned:
+        # A label says so little that the head soon starts to memorise; a real number says more.
+        head_steps = n_steps // (3 if is_regression else 8)
+        return _HeadPlan(max(3 * n_steps, fewest), 0, max(head_steps, least_steps))
+    # Designed convolutions are quick to run, and exact enough to repay many more segments.
+    head_steps = max(3 * n_steps // 4, least_steps)
+    return _HeadPlan(max(20 * n_steps, fewest), max(n_steps, _HEAD_BATCH), head_steps)
 
 
 def _train_convolutions(
@@ -145,19 +164,20 @@ def steps_per_epoch(n_steps: int, most: int = _MAX_EPOCH_STEPS) -> int:
 
 @torch.no_grad()
 def _whiten(
-    projection: torch.nn.Linear, features: Tensor, n_kept: int, is_noise: Tensor | None
+    projection: torch.nn.Linear, features: Tensor, n_kept: int, noise: Tensor | None
 ) -> None:
     """Rewrite the projection so that its first outputs are uncorrelated, and the rest are 0.
 
-    With ``is_noise``, that holds in noise, so that loud signals do not crowd out the faint ones.
+    With ``noise``, that holds for its features, so that loud signals do not crowd out faint ones.
     """
     weight = projection.weight[:n_kept].cpu().double()
     projected = features.double() @ weight.T
     covariance = torch.cov(projected.T)
-    if is_noise is not None and is_noise.sum() > 1:
-        covariance = torch.cov(projected[is_noise].T) + _SIGNAL_SHARE * covariance
+    if noise is not None:
+        projected = noise.double() @ weight.T
+        covariance = torch.cov(projected.T) + _SIGNAL_SHARE * covariance
         scale = (covariance.diag() + _LEAST_VARIANCE) ** -0.5
-        weight, projected = weight * scale[:, None], projected[is_noise] * scale
+        weight, projected = weight * scale[:, None], projected * scale
         covariance *= torch.outer(scale, scale)
     variances, directions = torch.linalg.eigh(covariance)
     # The faintest directions hold more of the convolutions' error than of the signal.

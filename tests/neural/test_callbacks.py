@@ -206,7 +206,7 @@ def test_load_best_takes_the_best_of_the_last_stage(is_warm, tmp_path):
         stock.EpochScoring(epoch_number, on_train=True),
         stock.Checkpoint("epoch_number_best", load_best=True, **names),
     ]
-    detector = on_arrays(warm_start=True).fit(X, Y) if is_warm else on_stream()
+    detector = on_arrays(warm_start=True).fit(X, Y) if is_warm else on_stream(recipe="learned")
     history = detector.set_params(callbacks=callbacks).fit(X, Y).history_
     first = next(epoch["epoch"] for epoch in history if epoch["stage"] == history[-1]["stage"])
     assert 1 < first < len(history)

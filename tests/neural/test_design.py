@@ -1,4 +1,4 @@
-"""The CNNs' convolutions that are set by design, and the compiled path that runs them."""
+"""The convolutions that are set by design."""
 
 import numpy as np
 import pytest
@@ -7,14 +7,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.metrics import roc_auc_score
 from skorch.callbacks import Callback
 
-from skpopcorn import BayesianDetector, CNNDetector, PopcornSimulator, load
-from skpopcorn.neural._design import design_convolutions
-from skpopcorn.neural._inference import Predictor
-from skpopcorn.neural._sparse import is_sparse
+from skpopcorn import BayesianDetector, CNNDetector, PopcornSimulator, ResNetDetector, load
+from skpopcorn.neural._design import design_convolutions, is_designed
 
 from .test_modules import network
-
-DEPTHS = ["shallow", "deep"]
 
 
 def designed(depth, n_times=4096):
@@ -56,21 +52,28 @@ def test_a_burst_at_either_end_is_seen_in_full(depth, last):
     assert late[2] == pytest.approx(late[1]) and late[1] > 0
 
 
-@pytest.mark.parametrize("head", ["pooled", "dense"])
-@pytest.mark.parametrize(("depth", "n_times"), [("shallow", 531), ("shallow", 1301), ("deep", 777)])
-def test_the_compiled_path_equals_the_plain_module(head, depth, n_times):
-    module, rng = network(depth, head, n_times).eval(), np.random.default_rng(0)
-    assert not is_sparse(module.trunk)
-    with torch.no_grad():
-        for layer in module.trunk:
-            if isinstance(layer, torch.nn.Conv1d):
-                layer.weight *= torch.tensor(8 * (rng.random(layer.weight.shape) < 0.08))
-    assert is_sparse(module.trunk)
-    X = rng.normal(size=(3, 2, n_times))
-    X = (X - X.mean(axis=(1, 2), keepdims=True)) / X.std(axis=(1, 2), keepdims=True)
-    expected = module.head.reduce(module.trunk(torch.tensor(X).float())).detach()
-    fast = Predictor(module, torch.device("cpu"), orient=False).features(X)
-    assert_allclose(fast, expected, rtol=1e-4, atol=1e-5)
+@pytest.mark.parametrize("n_times", [32, 1001, 4096])
+def test_the_resnet_averages_hinges_of_the_sum_exactly(n_times):
+    x = 2 * np.random.default_rng(0).normal(size=(3, 2, n_times))
+    size = np.abs(x.sum(axis=1))[:, :-7] / np.sqrt(2)
+    found = averages(*designed("resnet", n_times), x) * 8 * -(-size.shape[1] // 8)
+    for column, edge in (0, 0), (6, 3), (11, 5.4):
+        assert_allclose(found[:, column], np.maximum(size - edge, 0).sum(axis=1), rtol=1e-4)
+
+
+def test_the_resnet_measures_the_power_of_the_difference():
+    x = np.random.default_rng(0).normal(size=(12, 2, 4103))
+    power = np.mean(np.diff(x, axis=1)[:, 0, :-7] ** 2, axis=1) / 2
+    assert np.corrcoef(averages(*designed("resnet"), x)[:, -1], power)[0, 1] > 0.9995
+
+
+@pytest.mark.parametrize("kind", [ResNetDetector, CNNDetector])
+def test_the_recipe_says_whether_convolutions_are_designed_or_learned(kind):
+    sim = PopcornSimulator(540, duty_cycle=0.05, snr=3.0)
+    for recipe, stages in ("fast", {"head"}), ("learned", {"convolutions", "head"}):
+        detector = kind(simulator=sim, recipe=recipe, max_steps=10, random_state=0).fit()
+        assert {epoch["stage"] for epoch in detector.history_} == stages
+        assert is_designed(detector.net_.module_) == (recipe == "fast")
 
 
 @pytest.mark.parametrize(("depth", "noise_std"), [("shallow", 1.0), ("deep", (1.0, 2.0))])

@@ -33,7 +33,7 @@ def test_regressors_are_close_to_the_exact_posterior(lowest):
         400, "regression"
     )
     ours = rms_error(y, sp.DutyCycleRegressor.from_pretrained((lowest, 1)).predict(X))
-    assert (ours < 1.15 * rms_error(y, sp.DutyCyclePosterior((lowest, 1)).predict(X))).all()
+    assert (ours < 1.05 * rms_error(y, sp.DutyCyclePosterior((lowest, 1)).predict(X))).all()
 
 
 def test_classifier_agrees_with_the_exact_posterior():

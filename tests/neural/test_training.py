@@ -36,6 +36,10 @@ def on_stream(**params):
     ).set_params(**params)
 
 
+def learning(**params):
+    return on_stream(recipe="learned", **params)
+
+
 def on_arrays(**params):
     return ResNetDetector(max_epochs=3, random_state=0).set_params(**params)
 
@@ -76,14 +80,15 @@ def test_learns_from_arrays_what_cross_correlation_cannot_see():
     assert detector.history_[-1]["train_loss"] < detector.history_[0]["train_loss"]
 
 
-def test_learns_from_a_stream_and_holds_its_false_alarm_rate():
+@pytest.mark.parametrize("recipe", ["fast", "learned"])
+def test_learns_from_a_stream_and_holds_its_false_alarm_rate(recipe):
     sim = simulator(1001, duty_cycle=0.01, snr=2.5, noise_std=(1, 1.5))
-    detector = ResNetDetector(simulator=sim, max_steps=300, batch_size=4, random_state=0).fit()
+    detector = ResNetDetector(simulator=sim, max_steps=300, batch_size=4, random_state=0)
+    detector.set_params(recipe=recipe).fit()
     X, y = sim.sample(1500)
     limit = roc_auc_score(y, CrossCorrelationDetector().score_samples(X))
     assert roc_auc_score(y, detector.score_samples(X)) > limit + 0.02
     assert detector.predict(X[y == 0]).mean() == pytest.approx(0.05, abs=0.04)
-    assert {epoch["stage"] for epoch in detector.history_} == {"convolutions", "head"}
 
 
 def test_the_threshold_comes_from_noise_that_was_not_trained_on():
@@ -142,16 +147,16 @@ def test_simulator_parameters_in_a_grid_search(data):
 
 
 @pytest.mark.parametrize(
-    ("make", "after"), [(on_stream, 4), (on_stream, 11), (on_stream, 16), (on_arrays, 5)]
+    ("make", "after", "n_steps"),
+    [(on_stream, 4, 10), *((learning, after, 20) for after in (4, 11, 16)), (on_arrays, 5, 9)],
 )
-def test_ctrl_c_raises_and_the_run_resumes_exactly(make, after, data, tmp_path):
+def test_ctrl_c_raises_and_the_run_resumes_exactly(make, after, n_steps, data, tmp_path):
     unbroken = make().fit(*data)
     broken = make(checkpoint=tmp_path / "run", callbacks=[Interrupt(after)])
     with pytest.raises(KeyboardInterrupt):
         broken.fit(*data)
     assert not hasattr(broken, "net_")
     # It would be interrupted again if it started over.
-    n_steps = 20 if make is on_stream else 9
     resumed = broken.set_params(callbacks=[Interrupt(n_steps)]).fit(*data)
     assert torch.equal(weights(resumed), weights(unbroken))
     assert resumed.history_ == unbroken.history_
