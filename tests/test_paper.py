@@ -1,20 +1,52 @@
 import numpy as np
+import pytest
 
 from skpopcorn.paper.__main__ import main
+from skpopcorn.paper._claims import against
 from skpopcorn.paper._experiments import Experiments
+from skpopcorn.paper._measured import Measured, mean, rms
 
 
 def test_the_paper_command_writes_everything_and_resumes(tmp_path, capsys):
-    command = ["--quick", "--segments", "20", "--output", str(tmp_path)]
+    command = ["--quick", "--segments", "20", "--jobs", "1", "--output", str(tmp_path)]
     assert main(command) == 0
     table = (tmp_path / "table.md").read_text()
     assert "| RMS error in rho | 2.97 |" in table
-    assert table.count("| rho_90,") == 12
+    assert "| log10 xi | DF03 | shallow CNN | deep CNN | ResNet | Bayes factor |" in table
+    verdicts = dict(line.split(" | ")[::2] for line in table.splitlines() if line.count("|") == 4)
+    assert verdicts["| Errors grow as the SNR falls"] == "confirmed |"
     assert len(list(tmp_path.glob("*.png"))) == 7
 
     capsys.readouterr()
     experiments = Experiments(tmp_path / "steps", quick=True, n_segments=20, seed=0)
     assert np.ptp(experiments.sensitivity("DF03").rho90) > 0.5
-    assert "Measuring" not in capsys.readouterr().err
-    Experiments(tmp_path / "steps", quick=True, n_segments=20, seed=1).sensitivity("DF03")
-    assert capsys.readouterr().err.count("Measuring") == 3
+    assert "Measured" not in capsys.readouterr().err
+    Experiments(tmp_path / "steps", True, 20, seed=1, n_jobs=1).sensitivity("DF03")
+    assert capsys.readouterr().err.count("Measured") == 3
+
+
+def test_processes_do_not_change_the_result(tmp_path):
+    one, two = (Experiments(tmp_path / str(n), True, 20, 0, n).sensitivity("DF03") for n in (1, 2))
+    np.testing.assert_array_equal(one.rho90_repeats, two.rho90_repeats)
+
+
+@pytest.mark.parametrize(
+    ("value", "as_an_error", "as_an_accuracy"),
+    [
+        (0.7, "bettered", "not confirmed"),
+        (0.9, "confirmed", "confirmed"),
+        (1.1, "confirmed", "confirmed"),
+        (1.3, "not confirmed", "bettered"),
+        (np.nan, "not confirmed", "not confirmed"),
+    ],
+)
+def test_a_verdict_allows_for_twice_the_error(value, as_an_error, as_an_accuracy):
+    assert against(Measured(value, 0.1), 1.0) == as_an_error
+    assert against(Measured(value, 0.1), 1.0, higher_is_better=True) == as_an_accuracy
+
+
+def test_errors_are_those_of_gaussian_values():
+    values = np.random.default_rng(0).normal(scale=2, size=20_000)
+    assert mean(values).error == pytest.approx(2 / np.sqrt(20_000), rel=0.02)
+    assert rms(values) == pytest.approx((2, 2 / np.sqrt(40_000)), rel=0.03)
+    assert str(Measured(6, 0.3).over(Measured(2, 0.1))) == "3.00 +- 0.21"

@@ -1,9 +1,7 @@
-"""The paper's measurements, as steps that are saved as they finish."""
+"""The paper's measurements."""
 
-import sys
 import time
 import warnings
-from collections.abc import Callable
 from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
@@ -11,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from .._persistence import fingerprint, read_file, write_file
 from .._validation import FloatArray, make_rng
 from .._version import __version__
 from ..detectors import BayesianDetector, CrossCorrelationDetector, DF03Detector, noise_threshold
@@ -20,19 +17,27 @@ from ..likelihood import df03_log_ratio
 from ..metrics import SensitivityCurve, crossing, sensitivity_curve
 from ..neural import CNNDetector, DutyCycleClassifier, DutyCycleRegressor, ResNetDetector
 from ..simulation import PopcornSimulator
+from ._steps import Step, Steps
 
 LIMIT = "Bayes factor"
-_BATCH = 250
+_BATCH = 50
 
 
 class Experiments:
     """Each method gives one result of the paper, from disk if it is already there."""
 
-    def __init__(self, folder: Path, quick: bool, n_segments: int | None, seed: int) -> None:
-        folder.mkdir(parents=True, exist_ok=True)
-        self._folder, self.quick, self.seed = folder, quick, seed
+    def __init__(
+        self,
+        folder: Path,
+        quick: bool,
+        n_segments: int | None,
+        seed: int,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.quick, self.seed = quick, seed
         self.n_segments = n_segments or (100 if quick else 500)
         self.n_repeats = 2 if quick else 4
+        self._steps = Steps(folder, [quick, self.n_segments, seed, __version__], n_jobs)
         self.detectors = {
             "DF03": DF03Detector("paper"),
             "shallow CNN": CNNDetector.from_pretrained("shallow"),
@@ -50,7 +55,9 @@ class Experiments:
     def appendix(self) -> dict[str, SensitivityCurve]:
         """Cross-correlation, and DF03 told the injected values, at 10% false alarms."""
         cycles = np.logspace(-3, 0, 4 if self.quick else 7)
-        told = [self._step(f"DF03 told {xi:.3g}", partial(self._told, xi)) for xi in cycles]
+        told = self._steps.results(
+            *(Step(f"DF03 told {xi:.3g}", partial(self._told, xi)) for xi in cycles)
+        )
         correlation = self._curve(
             "cross-correlation", CrossCorrelationDetector(), cycles, None, 0.1
         )
@@ -68,7 +75,9 @@ class Experiments:
             return np.diff(stamps) * 500 / len(X)
 
         return {
-            name: self._step(f"time of {name}", partial(measure, detector), detector)
+            name: self._steps.results(
+                Step(f"time of {name}", partial(measure, detector), detector)
+            )[0]
             for name, detector in self.detectors.items()
         }
 
@@ -108,7 +117,8 @@ class Experiments:
             results = _apply(list(methods.values()), np.column_stack([parameters, seeds]))
             return {"parameters": parameters, **dict(zip(methods, results, strict=True))}
 
-        return self._step(name, measure, [method.__self__ for method in methods.values()])
+        estimators = [method.__self__ for method in methods.values()]
+        return self._steps.results(Step(name, measure, estimators))[0]
 
     def _curve(
         self, name: str, detector: Any, cycles: FloatArray, snrs: FloatArray | None, level: float
@@ -128,9 +138,8 @@ class Experiments:
                 )
             return asdict(curve)
 
-        return _join(
-            [self._step(f"{name} at {xi:.3g}", partial(measure, xi), detector) for xi in cycles]
-        )
+        steps = (Step(f"{name} at {xi:.3g}", partial(measure, xi), detector) for xi in cycles)
+        return _join(self._steps.results(*steps))
 
     def _told(self, duty_cycle: float) -> dict[str, Any]:
         """Each SNR has its own statistic here, and so its own threshold."""
@@ -149,13 +158,11 @@ class Experiments:
         rho90 = np.array([[crossing(snrs, row, 1.0, 0.9)] for (row,) in efficiency])
         return asdict(SensitivityCurve(np.array([duty_cycle]), snrs, efficiency, rho90, 0.1, 0.9))
 
-    def _step(self, name: str, measure: Callable[[], Any], estimators: Any = None) -> Any:
-        settings = [name, self.quick, self.n_segments, self.seed, __version__, estimators]
-        path = self._folder / f"{fingerprint(settings)[:24]}.safetensors"
-        if not path.exists():
-            print(f"Measuring {name}", file=sys.stderr, flush=True)
-            write_file(path, "paper-step", measure())
-        return read_file(path, "paper-step")
+
+def true_targets(result: dict[str, FloatArray]) -> FloatArray:
+    """Return an experiment's true log10 duty cycles and SNRs."""
+    duty_cycle, snr = result["parameters"].T
+    return np.column_stack([np.log10(duty_cycle), snr])
 
 
 def _apply(methods: list[Any], table: FloatArray) -> list[FloatArray]:

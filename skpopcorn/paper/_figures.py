@@ -19,7 +19,7 @@ from ..plotting import (
     SensitivityCurveDisplay,
 )
 from ..simulation import PopcornSimulator
-from ._experiments import Experiments
+from ._experiments import Experiments, true_targets
 
 
 def draw_figures(experiments: Experiments) -> Iterator[tuple[str, Figure]]:
@@ -44,12 +44,6 @@ def draw_figures(experiments: Experiments) -> Iterator[tuple[str, Figure]]:
     yield "classification", _classification(experiments.classification())
     yield "cross_correlation_against_df03", _curves(experiments.appendix())
     yield "likelihood_surface", _likelihood_surface(experiments.seed)
-
-
-def true_targets(result: dict[str, FloatArray]) -> FloatArray:
-    """Return an experiment's true log10 duty cycles and SNRs."""
-    duty_cycle, snr = result["parameters"].T
-    return np.column_stack([np.log10(duty_cycle), snr])
 
 
 def _panels(rows: int, columns: int) -> tuple[Figure, Any]:
