@@ -12,6 +12,7 @@ if TYPE_CHECKING:
         CoherentDetector,
         CrossCorrelationDetector,
         DF03Detector,
+        TemplateDetector,
     )
     from .estimation import DutyCyclePosterior
     from .io import read_strain
@@ -34,6 +35,7 @@ __all__ = [
     "PopcornSimulator",
     "ResNetDetector",
     "Strain",
+    "TemplateDetector",
     "Whitener",
     "__version__",
     "load",
@@ -54,6 +56,7 @@ _SUBPACKAGES = {
         "CoherentDetector",
         "CrossCorrelationDetector",
         "DF03Detector",
+        "TemplateDetector",
     ),
     "estimation": ("DutyCyclePosterior",),
     "neural": ("CNNDetector", "DutyCycleClassifier", "DutyCycleRegressor", "ResNetDetector"),

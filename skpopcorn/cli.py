@@ -1,6 +1,8 @@
 """The ``skpopcorn`` command."""
 
 import argparse
+import atexit
+import gc
 import json
 import os
 import sys
@@ -89,7 +91,10 @@ def _parse(argv: list[str]) -> argparse.Namespace:
 
     # Options that are not given are left out, so that search_strain's defaults apply.
     add = search.add_argument_group("search", argument_default=argparse.SUPPRESS).add_argument
-    add("--statistic", metavar="NAME", help="what ranks the data (default: burst)")
+    add("--statistic", metavar="NAME", help="burst (the default), or template")
+    add("--bank", metavar="FILE", help="templates of your own, for --statistic template")
+    prior = "uniform component masses, redshifted, for --statistic template"
+    add("--mass-prior", type=float, nargs=2, metavar=("LOW", "HIGH"), help=prior)
     add("--start", type=float, metavar="GPS", help="search from this time")
     add("--end", type=float, metavar="GPS", help="search up to this time")
     times = "leave out the times in a segment-list file, or from START to END; may be repeated"
@@ -145,9 +150,19 @@ def _search(arguments: argparse.Namespace) -> None:
         options["ignore"] = [*options.get("ignore", ()), *(folder / name for name in _OUTPUTS)]
 
     # Imported late, so that --help and a wrong option answer at once.
+    from threadpoolctl import threadpool_limits
+
+    from .bursts import TemplateStatistic
     from .search import search_strain
 
-    with _cluster(arguments.scheduler):
+    if settings := {name: options.pop(name) for name in ("bank", "mass_prior") if name in options}:
+        if options.get("statistic") != "template":
+            raise ValueError("--bank and --mass-prior are for templates. Add --statistic template.")
+        options["statistic"] = TemplateStatistic(**settings)
+    # Collecting numba's objects would delay the exit by half a second.
+    atexit.register(gc.freeze)
+    # Blocks share out the cores. BLAS's own threads would only spin on them.
+    with _cluster(arguments.scheduler), threadpool_limits(1, "blas"):
         result = search_strain(
             arguments.files,
             n_jobs=arguments.jobs,

@@ -91,7 +91,13 @@ def coverage(stops: Stops) -> Coverage:
 def _responses(n_fft: int, stops: Stops) -> NDArray[np.complex128]:
     frequencies = np.arange(n_fft) * RATE / n_fft
     responses = np.array([shape.response(frequencies) for shape in SHAPES])
+    return responses * passband(frequencies, stops)
+
+
+def passband(frequencies: FloatArray, stops: Stops) -> FloatArray:
+    """Return a gain that fades to 0 before each stop."""
+    gain = np.ones(len(frequencies))
     for low, high in stops:
         distance = np.maximum(low - frequencies, frequencies - high)
-        responses *= np.sin(np.pi / 2 * np.clip(distance / _FADE, 0, 1)) ** 2
-    return responses
+        gain *= np.sin(np.pi / 2 * np.clip(distance / _FADE, 0, 1)) ** 2
+    return gain

@@ -17,7 +17,17 @@ import numpy as np
 from scipy import ndimage, special
 
 from .._validation import BoolArray, FloatArray, IntArray
-from ._pairs import LOUD_ENERGY, MAX_ENERGY, STEPS, Evidence, Measured, Model, Singles, add_shape
+from ._pairs import (
+    LOUD_ENERGY,
+    MAX_ENERGY,
+    STEPS,
+    Evidence,
+    Measured,
+    Model,
+    Singles,
+    add_shape,
+    invert,
+)
 from ._shapes import N_MODES, SHAPES, Shape
 from ._sky_prior import MIXING_ANGLES, PHASES, sky_prior
 from ._windows import Windows, slot_peaks
@@ -73,7 +83,7 @@ class Weigher:
             )
             model = Model(
                 *(index, shape.n_modes, shape.spacing),
-                _BURST_WEIGHTS[index] * loudness_table(shape.n_modes, _BURST_SLOPE),
+                *_burst_tables(index),
                 loudness_table(shape.n_modes, _GLITCH_SLOPE),
                 priors[index].reshape(len(priors[index]), -1),
                 sky_projections(),
@@ -102,6 +112,12 @@ def loudness_table(n_modes: int, slope: float) -> FloatArray:
     variance = _SNRS[:, None] ** 2 / (2 * n_modes)
     ratios = np.exp(energy * variance / (1 + variance) - n_modes * np.log1p(variance))
     return np.average(ratios, axis=0, weights=_SNRS**-slope)
+
+
+@cache
+def _burst_tables(index: int) -> tuple[FloatArray, Singles]:
+    table = _BURST_WEIGHTS[index] * loudness_table(SHAPES[index].n_modes, _BURST_SLOPE)
+    return table, invert(table)
 
 
 @cache

@@ -19,11 +19,14 @@ _N_PRIOR_SOURCES = 2**16
 
 @lru_cache(maxsize=256)
 def sky_prior(
-    detectors: tuple[str, str], sensitivity_ratio: tuple[float, float], frequency: float
+    detectors: tuple[str, str],
+    sensitivity_ratio: tuple[float, float],
+    frequency: float,
+    rate: int = RATE,
 ) -> FloatArray:
     """Return the probability of each (delay, mixing angle, phase) for bursts of one loudness.
 
-    Delays are whole samples, centred on zero; the rest of a delay turns the phase at
+    Delays are whole samples at ``rate``, centred on zero; the rest of a delay turns the phase at
     ``frequency``. ``sensitivity_ratio`` is a log-uniform range, second detector over first.
     """
     amplitudes, delay = _prior_sources(detectors)
@@ -32,9 +35,9 @@ def sky_prior(
     second = np.abs(amplitudes[1]) * np.geomspace(low, high, len(delay))
     reach = np.hypot(first, second) / np.hypot(1, np.geomspace(low, high, len(delay)))
 
-    n_lags = round(max_delay(detectors) * RATE)
-    lag = np.round(delay * RATE)
-    phase = np.angle(amplitudes[1] / amplitudes[0]) + 2 * np.pi * frequency * (lag / RATE - delay)
+    n_lags = round(max_delay(detectors) * rate)
+    lag = np.round(delay * rate)
+    phase = np.angle(amplitudes[1] / amplitudes[0]) + 2 * np.pi * frequency * (lag / rate - delay)
     shape = (2 * n_lags + 1, len(MIXING_ANGLES), len(PHASES))
     cells = (
         lag + n_lags,

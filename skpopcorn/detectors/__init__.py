@@ -6,5 +6,13 @@ from ._coherent import CoherentDetector
 from ._cross_correlation import CrossCorrelationDetector
 from ._df03 import DF03Detector
 from ._labels import signal_index, split_labels
+from ._separated import SeparatedDetector
+from ._template import TemplateDetector
 
-__all__ = ["BayesianDetector", "CoherentDetector", "CrossCorrelationDetector", "DF03Detector"]
+__all__ = [
+    "BayesianDetector",
+    "CoherentDetector",
+    "CrossCorrelationDetector",
+    "DF03Detector",
+    "TemplateDetector",
+]

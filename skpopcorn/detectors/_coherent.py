@@ -4,35 +4,16 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .._validation import (
-    FloatArray,
-    Range,
-    check_duty_cycle,
-    check_hertz,
-    check_number,
-    check_range,
-    iter_batches,
-)
-from ..bursts import (
-    MAX_FREQUENCY,
-    SLOT_SECONDS,
-    Weigher,
-    measure_stops,
-    measure_windows,
-    mixture_log_ratio,
-    to_baseband,
-)
-from ..physics import check_sites
-from ._base import StatisticDetector
+from .._validation import BoolArray, FloatArray, Range
+from ..bursts import ComplexArray, Weigher, measure_stops, measure_windows
+from ._separated import SeparatedDetector, SlotEvidence
 
 # Lower than in a search, so that quiet segments still get distinct scores.
 _MIN_TERM = np.exp(3.0)
-_N_DUTY_CYCLES = 16
 
 
-class CoherentDetector(StatisticDetector):
+class CoherentDetector(SeparatedDetector):
     r"""The popcorn mixture for separated detectors, with glitches as a rival.
 
     Each slot of 1/8 s holds a burst with probability :math:`\xi`, the duty cycle. The statistic
@@ -107,33 +88,10 @@ class CoherentDetector(StatisticDetector):
         self.false_alarm_probability = false_alarm_probability
         self.signal_label = signal_label
 
-    def _min_times(self) -> int:
-        return int(np.ceil(2 * SLOT_SECONDS * self._sample_rate()))
+    def _evidence(self, detectors: tuple[str, str], ratio: tuple[float, float]) -> SlotEvidence:
+        def weigh(series: ComplexArray, whole: BoolArray) -> FloatArray:
+            slots = np.arange(len(whole))
+            windows = measure_windows(series, whole, stops=measure_stops(series))
+            return Weigher(windows, detectors, ratio, _MIN_TERM).weigh(slots, slots).bayes_factor
 
-    def _sample_rate(self) -> float:
-        if (rate := check_hertz(self.sample_rate, "sample_rate")) < 2 * MAX_FREQUENCY:
-            raise ValueError(
-                f"sample_rate={rate:g} is too low: bursts are sought up to {MAX_FREQUENCY:g} Hz. "
-                f"Use strain sampled at {2 * MAX_FREQUENCY:g} Hz or more."
-            )
-        return rate
-
-    def _statistic(self, X: NDArray[Any]) -> FloatArray:
-        detectors = check_sites(self.detectors)
-        ratio = check_range(
-            self.sensitivity_ratio,
-            "sensitivity_ratio",
-            lambda value: check_number(value, "sensitivity_ratio", 0),
-        )
-        low, high = check_range(self.duty_cycle, "duty_cycle", check_duty_cycle)
-        duty_cycles = low * (high / low) ** ((np.arange(_N_DUTY_CYCLES) + 0.5) / _N_DUTY_CYCLES)
-        scores = np.empty(len(X))
-        for rows, batch in iter_batches(X):
-            for row, segment in enumerate(batch, rows.start):
-                scale = np.abs(segment).max(axis=1, keepdims=True)
-                series, whole = to_baseband(segment / scale, self._sample_rate())
-                slots = np.arange(len(whole))
-                windows = measure_windows(series, whole, stops=measure_stops(series))
-                evidence = Weigher(windows, detectors, ratio, _MIN_TERM).weigh(slots, slots)
-                scores[row] = mixture_log_ratio(evidence.bayes_factor, duty_cycles)
-        return scores
+        return weigh

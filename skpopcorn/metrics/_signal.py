@@ -5,7 +5,7 @@ from typing import Any
 from sklearn.base import clone
 
 from .._validation import check_hertz
-from ..detectors import CoherentDetector
+from ..detectors import SeparatedDetector
 from ..physics import check_sites
 from ..simulation import BaseSimulator, MergerSimulator, PopcornSimulator
 from ..strain import Whitener
@@ -29,22 +29,23 @@ def choose_simulator(chain: Chain, given: BaseSimulator | None) -> BaseSimulator
     for part in parts:
         if isinstance(simulator, MergerSimulator):
             _check_same_instruments(simulator, part)
-        elif isinstance(part, CoherentDetector):
+        elif isinstance(part, SeparatedDetector):
             raise ValueError(
-                "CoherentDetector seeks bursts in separated detectors, but the injections would "
-                "be one-sample popcorn in co-located ones. Pass simulator=MergerSimulator("
-                f"sample_rate={part.sample_rate!r}, detectors={part.detectors!r})."
+                f"{type(part).__name__} seeks bursts in separated detectors, but the injections "
+                "would be one-sample popcorn in co-located ones. Pass "
+                f"simulator=MergerSimulator(sample_rate={part.sample_rate!r}, "
+                f"detectors={part.detectors!r})."
             )
     return simulator
 
 
 def _check_same_instruments(simulator: MergerSimulator, part: Any) -> None:
     pairs: dict[str, list[Any]] = {}
-    if isinstance(part, CoherentDetector | MergerSimulator | Whitener):
+    if isinstance(part, SeparatedDetector | MergerSimulator | Whitener):
         pairs["sample_rate"] = [
             check_hertz(x.sample_rate, "sample_rate") for x in (simulator, part)
         ]
-    if isinstance(part, CoherentDetector | MergerSimulator):
+    if isinstance(part, SeparatedDetector | MergerSimulator):
         pairs["detectors"] = [check_sites(x.detectors) for x in (simulator, part)]
     for name, (injected, expected) in pairs.items():
         if injected != expected:

@@ -72,8 +72,10 @@ def search_strain(
         :func:`~skpopcorn.read_strain` takes. Files are joined on GPS time, and may be far apart.
         Each ``Strain`` is a stretch of its own. Time that is given twice is searched once. A file
         that is not strain, or cannot be read, is named in the result, with a warning.
-    statistic : "burst" or skpopcorn.bursts.Statistic, default="burst"
-        What ranks the data: :class:`~skpopcorn.bursts.BurstStatistic`, or your own.
+    statistic : {"burst", "template"} or skpopcorn.bursts.Statistic, default="burst"
+        What ranks the data: :class:`~skpopcorn.bursts.BurstStatistic`, for signals of any shape;
+        :class:`~skpopcorn.bursts.TemplateStatistic`, which sees black-hole mergers further and
+        can be given your own bank or mass prior; or a statistic of your own.
     start, end : float, default=None
         Search only this span of GPS time. A few seconds beyond it are read, if they are there, so
         that its ends are not lost to whitening.

@@ -23,7 +23,7 @@ def choose_statistic(statistic: Any) -> Statistic:
         return NAMED[statistic]()
     if not isinstance(statistic, Statistic):
         raise ValueError(
-            f"statistic must be {' or '.join(map(repr, NAMED))}, or an instance of a subclass of "
+            f"statistic must be {', '.join(map(repr, NAMED))}, or an instance of a subclass of "
             f"skpopcorn.bursts.Statistic; got {statistic!r}."
         )
     whose = f"The statistic {statistic.name}'s"

@@ -1,0 +1,180 @@
+"""Filter strain with a whole bank, and keep only the highest squared SNR in each cell of time.
+
+The inverse Fourier transform is our own, because it runs on sixteen templates at once, one in each
+lane of a vector. It takes in the product with the data, and gives out only the cells' peaks, so no
+SNR series is ever stored. That is several times as fast as a library's transform.
+
+An SNR series holds no negative frequencies, so its even samples and its odd ones each come from a
+transform of half the length.
+"""
+
+from functools import lru_cache
+from itertools import groupby
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from .._lanes import LANES, Singles, aligned_zeros, larger, load, load_one, store
+from .._validation import IntArray
+from ..physics import TemplateBank
+from ._filters import AFTER, CELL, make_filters
+
+# Points in a transform: at least this many filters' lengths, within these limits.
+_LENGTHS, _FEWEST_POINTS, _MOST_POINTS = 2, 1024, 8192
+# Samples kept at each end of a piece, for the longest delay between two sites.
+_SPARE = 2 * CELL
+# A point is a vector of real parts, then one of imaginary parts.
+_POINT = 2 * LANES
+# The first passes are made over this many points at a time, which fit in the fastest cache.
+_NEAR_POINTS = 128
+
+_kernel = numba.njit(cache=True, nogil=True)
+_part = numba.njit(forceinline=True)
+
+
+class _Group(NamedTuple):
+    """Vectors of filters that share a length of transform, with frequencies bit-reversed."""
+
+    first: int  # the first filter
+    before: int  # the most samples that one reaches back
+    spectra: Singles  # (vector, frequency, part, lane), conjugated
+    turns: Singles  # (k, part): exp(2 pi i k / points)
+    order: IntArray
+
+
+def peak_energies(bank: TemplateBank, data: Singles, n_lags: int) -> Singles:
+    """Return the largest |z|^2 of each filter in each cell, with shape (2, n_cells, n_filters).
+
+    z[n] is the sum over j of conj(taps[j]) * data[n + j], where j is 0 at the peak. The second
+    detector's cells reach ``n_lags`` samples further each way.
+    """
+    groups = _groups(bank)
+    peaks = aligned_zeros(len(data), data.shape[1] // CELL, len(make_filters(bank).power))
+    for group in groups:
+        n_points = len(group.order)
+        hop = 2 * n_points - group.before - AFTER - 2 * _SPARE
+        work = aligned_zeros(n_points * _POINT)
+        for samples, out, reach in zip(data, peaks, (0, n_lags), strict=True):
+            padded = np.pad(samples, (group.before + _SPARE, 2 * n_points))
+            pieces = np.lib.stride_tricks.sliding_window_view(padded, 2 * n_points)
+            even = fft.rfft(pieces[: len(samples) : hop], norm="forward").take(group.order, axis=1)
+            odd = even * np.exp(1j * np.pi * group.order / n_points).astype(np.complex64)
+            both = np.stack([even, odd], axis=1).view(np.float32)
+            _filter_pieces(group, both, (hop // CELL, reach), work, out)
+    return peaks
+
+
+@lru_cache(maxsize=2)
+def _groups(bank: TemplateBank) -> list[_Group]:
+    filters = make_filters(bank)
+    series = np.split(filters.taps.view(np.complex64)[:, 0], filters.ends[1:-1])
+    lengths = np.diff(filters.ends).reshape(-1, LANES).max(axis=1)
+    sizes = np.clip(2 ** np.ceil(np.log2(_LENGTHS * lengths)), _FEWEST_POINTS, _MOST_POINTS)
+    groups = []
+    for n_points, run in groupby(range(len(sizes)), lambda vector: int(sizes[vector])):
+        vectors, order = list(run), _bit_reversed(n_points)
+        before = int(lengths[vectors].max()) - AFTER
+        spectra = aligned_zeros(len(vectors), n_points, 2, LANES)
+        for out, vector in zip(spectra, vectors, strict=True):
+            # Delayed so that a piece's first whole output is the transform's first.
+            taps = np.zeros((LANES, 2 * n_points), dtype=np.complex64)
+            for row, each in zip(taps, series[vector * LANES :], strict=False):
+                row[before + AFTER - len(each) : before + AFTER] = each
+            spectrum = fft.fft(taps, overwrite_x=True).take(order, axis=1).T
+            out[:, 0], out[:, 1] = spectrum.real, -spectrum.imag
+        turns = np.exp(2j * np.pi * np.arange(n_points) / n_points).astype(np.complex64)
+        groups.append(_Group(vectors[0] * LANES, before, spectra, turns.view(np.float32), order))
+    return groups
+
+
+def _bit_reversed(size: int) -> IntArray:
+    return np.arange(size).reshape((2,) * (size.bit_length() - 1)).T.ravel()
+
+
+@_kernel
+def _filter_pieces(
+    group: _Group, data: Singles, cells: tuple[int, int], work: Singles, out: Singles
+) -> None:
+    """``data`` has the spectra of (piece, even or odd); ``cells`` is (in a piece, reach)."""
+    n_points, (n_cells, n_filters), (hop, reach) = len(group.order), out.shape, cells
+    for vector in range(len(group.spectra)):
+        for piece in range(len(data)):
+            for parity in range(2):
+                _transform(group.spectra[vector], data[piece, parity], group.turns, work, n_points)
+                for cell in range(min(hop, n_cells - piece * hop)):
+                    target = (piece * hop + cell) * n_filters + group.first + vector * LANES
+                    peak, start = load(out, target), _SPARE + cell * CELL + 1 - parity
+                    for point in range((start - reach) // 2, (start + CELL + reach) // 2):
+                        real, imaginary = _point(work, point)
+                        peak = larger(peak, real * real + imaginary * imaginary)
+                    store(out, target, peak)
+
+
+@_kernel
+def _transform(spectra: Singles, data: Singles, turns: Singles, work: Singles, size: int) -> None:
+    """Fill ``work`` with the inverse transform of a product, by decimation in time."""
+    for start in range(0, size, _NEAR_POINTS):
+        for point in range(start, start + _NEAR_POINTS, 2):
+            a = _times(_point(spectra, point), data, point)
+            b = _times(_point(spectra, point + 1), data, point + 1)
+            _put(work, point, _plus(a, b))
+            _put(work, point + 1, _minus(a, b))
+        for span in 2, 8, 32:
+            _join_fours(work, turns, size, span, range(start, start + _NEAR_POINTS, 4 * span))
+    span = _NEAR_POINTS
+    while 4 * span <= size:
+        _join_fours(work, turns, size, span, range(0, size, 4 * span))
+        span *= 4
+    if span < size:
+        for point in range(span):
+            a, b = _point(work, point), _times(_point(work, point + span), turns, point)
+            _put(work, point, _plus(a, b))
+            _put(work, point + span, _minus(a, b))
+
+
+@_part
+def _join_fours(work: Singles, turns: Singles, size: int, span: int, starts: range) -> None:
+    """Make one transform of each four that are ``span`` points long."""
+    step = size // (4 * span)
+    for start in starts:
+        for offset in range(span):
+            point, turn = start + offset, offset * step
+            a = _point(work, point)
+            b = _times(_point(work, point + span), turns, 2 * turn)
+            c = _times(_point(work, point + 2 * span), turns, turn)
+            d = _times(_point(work, point + 3 * span), turns, 3 * turn)
+            a, b, c, d = _plus(a, b), _minus(a, b), _plus(c, d), _minus(c, d)
+            _put(work, point, _plus(a, c))
+            _put(work, point + span, (b[0] - d[1], b[1] + d[0]))
+            _put(work, point + 2 * span, _minus(a, c))
+            _put(work, point + 3 * span, (b[0] + d[1], b[1] - d[0]))
+
+
+@_part
+def _point(points: Singles, index: int) -> Any:
+    return load(points, index * _POINT), load(points, index * _POINT + LANES)
+
+
+@_part
+def _put(points: Singles, index: int, value: Any) -> None:
+    store(points, index * _POINT, value[0])
+    store(points, index * _POINT + LANES, value[1])
+
+
+@_part
+def _times(value: Any, numbers: NDArray[np.float32], index: int) -> Any:
+    real, imaginary = load_one(numbers, 2 * index), load_one(numbers, 2 * index + 1)
+    return value[0] * real - value[1] * imaginary, value[0] * imaginary + value[1] * real
+
+
+@_part
+def _plus(a: Any, b: Any) -> Any:
+    return a[0] + b[0], a[1] + b[1]
+
+
+@_part
+def _minus(a: Any, b: Any) -> Any:
+    return a[0] - b[0], a[1] - b[1]

@@ -1,0 +1,149 @@
+"""Prepare one stretch of whitened strain for the template statistic."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numba
+import numpy as np
+from scipy import fft
+
+from .._lanes import Singles, aligned_zeros
+from .._validation import FloatArray, IntArray
+from ..physics import FREQUENCIES, TemplateBank, max_delay, typical_asd
+from ._band import Stops, coverage, passband
+from ._coherent import sky_projections
+from ._filters import LEVEL_SHAPES, SAMPLE_RATE, SLOT_SAMPLES, Filters, make_filters
+from ._loudness import loudness_ratios
+from ._matched import peak_energies
+from ._sky_prior import sky_prior
+from ._statistic import UnsearchableBlock, WhiteBlock
+from ._template_pairs import MARGIN, SLOT_CELLS, Evidence, Filtered, Model, weigh_pairs
+from ._template_rival import weigh_glitches
+from ._windows import Windows, slot_peaks
+
+# A merger's typical frequency, in Hz, at which a fraction of a sample's delay turns its phase.
+_PITCH = 80.0
+# At an SNR of 6, a template of a bandwidth stays near its peak for this many cycles of that.
+_PEAK_CYCLES = 0.066
+# The most of the sky's prior that fits one signal, for any two sites.
+_SKY_SHARE = 0.3
+# A template is scaled up no further once the time, or the band, with data holds so little of its
+# power. What is left of it would meet mostly the splatter of edges.
+_LEAST_PRESENT, _LEAST_IN_BAND = 0.25, 0.03
+_LEAST_RESPONSE, _LOWEST = 1e-8, 16.0
+# The seconds for which the ratio of two spectra rings.
+_RINGING = 4
+# A window's levels are those of a series with twice the variance of the strain.
+_BASEBAND_VARIANCE = 2.0
+
+
+@dataclass(frozen=True)
+class TemplateWeigher:
+    """Gives the evidence for any pairs of slots. ``levels`` and ``stops`` are the windows'."""
+
+    filtered: Filtered
+    model: Model
+    parameters: FloatArray  # of each filter
+    windows: Windows
+
+    def weigh(self, first: IntArray, second: IntArray) -> Evidence:
+        """Pair slots ``first`` of one detector with slots ``second`` of the other."""
+        slots = np.array([first, second], dtype=np.int64).reshape(2, -1)
+        if ((slots < 0) | (slots >= self.filtered.peaks.shape[1])).any():
+            raise IndexError(f"Slots must be from 0 to {self.filtered.peaks.shape[1] - 1}.")
+        size = slots.shape[1]
+        (total, largest), (index, time, lag) = np.zeros((2, size)), np.zeros((3, size), np.int64)
+        evidence = Evidence(total, largest, index, time, lag, np.zeros((size, 2)))
+        weigh_pairs(self.filtered, self.model, (slots[0], slots[1]), evidence)
+        return evidence
+
+
+def prepare_templates(
+    block: WhiteBlock, windows: Windows, bank: TemplateBank, weights: FloatArray, least: float
+) -> TemplateWeigher:
+    """Filter a block at SAMPLE_RATE. Bayes factors below ``least`` may come out too low."""
+    filters, n_lags = make_filters(bank), round(max_delay(block.detectors) * SAMPLE_RATE)
+    response, steady = _response(block.asd, windows.stops, filters)
+    # The weights are for a typical spectrum. A template counts as the volume that it sees in these.
+    weights = np.pad(weights[filters.order], (0, len(filters.power) - len(bank)))
+    weights = weights * np.mean(steady / (steady @ weights)[:, None], axis=0) ** 1.5
+    weights /= weights.sum()
+    widths = np.maximum(_PEAK_CYCLES * SAMPLE_RATE / filters.bandwidths, 1)
+    ceilings = weights * _SKY_SHARE * widths / SLOT_SAMPLES
+    sky = _sky(block.detectors, block.sensitivity_ratio)
+    ratios, projections = loudness_ratios(), sky_projections()
+    model = Model(filters.taps, filters.ends, weights, ceilings, ratios, sky, projections, least)
+
+    strain = _filtered(block.data, response)
+    cell_peaks = peak_energies(bank, strain[:, MARGIN:-MARGIN], n_lags)
+    gains = _gains(block, windows, filters, steady)
+    peaks = _slot_peaks(cell_peaks, gains)
+    odds, merits = weigh_glitches(peaks, slot_peaks(windows.energy, n_lags // 2), weights, ceilings)
+    filtered = Filtered(strain, cell_peaks, gains, peaks, odds, merits, peaks.max(axis=2))
+    # The windows' own series are large, and no longer needed.
+    light = Windows(
+        windows.modes[:0].copy(), windows.energy[:0].copy(), windows.levels, windows.stops
+    )
+    return TemplateWeigher(filtered, model, bank.parameters[filters.order], light)
+
+
+@lru_cache(maxsize=32)
+def _sky(detectors: tuple[str, str], sensitivity_ratio: tuple[float, float]) -> Singles:
+    prior = sky_prior(detectors, sensitivity_ratio, _PITCH, SAMPLE_RATE)
+    sky = aligned_zeros(len(prior), prior[0].size)
+    sky[:] = prior.reshape(sky.shape)
+    return sky
+
+
+def _response(asd: FloatArray, stops: Stops, filters: Filters) -> tuple[FloatArray, Singles]:
+    """Return what turns the filters' spectrum into the data's, and the variance of z with it."""
+    # Below the filters' band, the typical spectrum soars and would blow up whatever they leak.
+    response = typical_asd(FREQUENCIES) / asd * passband(FREQUENCIES, (*stops, (0, _LOWEST)))
+    response /= np.maximum(response.max(axis=1, keepdims=True), np.finfo(float).tiny)
+    steady = (response**2).astype(np.float32) @ filters.power.T / (2 * len(FREQUENCIES))
+    if not (steady.max(axis=1) > _LEAST_RESPONSE).all():
+        raise UnsearchableBlock(
+            "The templates have next to none of their signal in the band that the strain holds. "
+            "Give raw strain, or whiten it with a wider band."
+        )
+    return response, steady
+
+
+def _filtered(data: FloatArray, response: FloatArray) -> Singles:
+    """Return the data times a response on FREQUENCIES, with MARGIN zeros at each end."""
+    n_times = data.shape[1]
+    n_fft = fft.next_fast_len(n_times + _RINGING * SAMPLE_RATE, real=True)
+    spectrum = fft.rfft(data.astype(np.float32), n_fft)
+    for row, gain in zip(spectrum, response, strict=True):
+        row *= np.interp(fft.rfftfreq(n_fft, 1 / SAMPLE_RATE), FREQUENCIES, gain).astype(np.float32)
+    return np.pad(fft.irfft(spectrum, n_fft)[:, :n_times], [(0, 0), (MARGIN, MARGIN)])
+
+
+def _gains(block: WhiteBlock, windows: Windows, filters: Filters, steady: Singles) -> Singles:
+    """Return 2 over the variance of z, which follows the noise's drift and falls beside a gap."""
+    share, correlation = (each[LEVEL_SHAPES] for each in coverage(windows.stops))
+    levels = windows.levels[:, LEVEL_SHAPES] / correlation[:, None] / _BASEBAND_VARIANCE
+    # A window that reaches into an empty band knows less, and an unused one nothing.
+    blends = filters.level_shares * share[:, None] + 1e-12 * share[:, None]
+    variance = levels.mT.astype(np.float32) @ (blends / blends.sum(axis=0)).astype(np.float32)
+    variance *= np.maximum(steady, _LEAST_IN_BAND * steady.max(axis=1, keepdims=True))[:, None]
+    for own, present in zip(variance, np.mean(block.slots != 0, axis=2), strict=True):
+        # The peak may lie anywhere in its slot, and this is for the place with the most data.
+        padded = np.pad(present, (len(filters.slot_shares) - 1, 0)).astype(np.float32)
+        behind = np.lib.stride_tricks.sliding_window_view(padded, len(filters.slot_shares))[:, ::-1]
+        behind = np.maximum(behind, np.column_stack([behind[:, 0], behind[:, :-1]]))
+        rows = np.flatnonzero(behind.min(axis=1) < 1)
+        own[rows] *= np.maximum(behind[rows] @ filters.slot_shares, _LEAST_PRESENT)
+    return np.divide(2, variance, out=variance)
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True)
+def _slot_peaks(cell_peaks: Singles, gains: Singles) -> Singles:
+    peaks = np.zeros_like(gains)
+    for row, slot in np.ndindex(gains.shape[:2]):
+        own, gain = peaks[row, slot], gains[row, slot]
+        for cell in range(slot * SLOT_CELLS, (slot + 1) * SLOT_CELLS):
+            part = cell_peaks[row, cell]
+            for index in range(len(own)):
+                own[index] = max(own[index], part[index] * gain[index])
+    return peaks

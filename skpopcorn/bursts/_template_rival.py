@@ -1,0 +1,102 @@
+"""The odds that what a template finds in one detector is a glitch.
+
+Each template's term is divided by (1 + G_1)(1 + G_2). G is the Bayes factor for any glitch in that
+detector within a second, times its prior odds: the burst statistic's windows stand for blips and
+scattered light, and the templates themselves for what looks like a merger. But G is never more than
+the template's own likelihood ratio there, so a merger beside a glitch keeps the other detector's
+evidence.
+"""
+
+from typing import NamedTuple
+
+import numba
+import numpy as np
+from scipy import ndimage
+
+from .._lanes import Singles
+from .._validation import FloatArray
+from ._coherent import NEIGHBOUR_SLOTS, PEAK_SHARE, glitch_ratios
+from ._filters import MOST_BEFORE, SLOT_SAMPLES
+from ._loudness import LOG, RATIO, SLOPE, STEPS, loudness_ratios
+from ._pairs import LOUD_ENERGY
+
+# Prior odds in a slot, for a glitch that fills a window, and for one that is just like a template.
+WINDOW_ODDS, TEMPLATE_ODDS = 1e-3, 1e-5
+# An inspiral catches up to this share of anything loud that it passes through.
+_ECHO_SHARE, _ECHO_SLOTS = 1 / 25, MOST_BEFORE // SLOT_SAMPLES
+# From this |z|^2 up, where sums begin to matter, ln(ratio) - |z|^2 / 2 only falls.
+_TYPICAL_SQUARE = 25.0
+
+
+class _Glitches(NamedTuple):
+    """For each slot of one detector: the factor on |z|^2, ln G, and the |z|^2 of an echo."""
+
+    scale: FloatArray
+    log_odds: FloatArray
+    echo: FloatArray
+
+
+def weigh_glitches(
+    peaks: Singles, window_peaks: FloatArray, weights: FloatArray, ceilings: FloatArray
+) -> tuple[Singles, Singles]:
+    """Return the ``glitch_odds`` and the ``merits`` that go with the filters' ``peaks``."""
+    ratios = loudness_ratios()
+    loudest = np.maximum(peaks.max(axis=2), 2 * window_peaks.max(axis=1))
+    # As for a pair, loud data are scaled down, so that a small misfit does not make a glitch.
+    scale = 1 / np.maximum(1, _highest_within(loudest, NEIGHBOUR_SLOTS) / (2 * LOUD_ENERGY))
+    _, any_window = glitch_ratios(window_peaks * scale[:, None])
+    any_template = _average_ratios(peaks, scale, weights, ratios)
+    nearby = WINDOW_ODDS * any_window[:, 0] + TEMPLATE_ODDS * any_template
+    log_odds = np.log(PEAK_SHARE * _highest_within(nearby, NEIGHBOUR_SLOTS))
+    echo = _ECHO_SHARE * _highest_within(loudest, _ECHO_SLOTS)
+    odds, merits = np.empty_like(peaks), np.empty_like(peaks)
+    prefactor = ratios[int(_TYPICAL_SQUARE * STEPS), LOG] - _TYPICAL_SQUARE / 2
+    offsets = (np.log(np.maximum(ceilings, 1e-300)) + prefactor) / 2
+    for row, glitches in enumerate(map(_Glitches, scale, log_odds, echo)):
+        _fill(peaks[row], glitches, offsets, ratios, (odds[row], merits[row]))
+    return odds, merits
+
+
+def _highest_within(values: FloatArray, n_slots: int) -> FloatArray:
+    return ndimage.maximum_filter1d(values.astype(np.float64), 2 * n_slots + 1)
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True)
+def _average_ratios(
+    peaks: Singles, scale: FloatArray, weights: FloatArray, ratios: FloatArray
+) -> FloatArray:
+    out = np.zeros(scale.shape)
+    for row, slot in np.ndindex(scale.shape):
+        own, steps, total = peaks[row, slot], scale[row, slot] * STEPS, 0.0
+        for index in range(len(own)):
+            total += weights[index] * ratios[np.uint32(own[index] * steps + 0.5), RATIO]
+        out[row, slot] = total
+    return out
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True)
+def _fill(
+    peaks: Singles,
+    glitches: _Glitches,
+    offsets: FloatArray,
+    ratios: FloatArray,
+    out: tuple[Singles, Singles],
+) -> None:
+    (odds, merits), most, top = out, np.log(PEAK_SHARE), len(ratios) - 1
+    for slot in range(len(peaks)):
+        scale, nearby, echo = glitches.scale[slot], glitches.log_odds[slot], glitches.echo[slot]
+        for index in range(peaks.shape[1]):
+            peak = peaks[slot, index]
+            own = _log_ratio(ratios, peak * scale)
+            log_odds = most if peak < echo else min(nearby - own, most)
+            # A pair's loudness is scaled down too, when it passes the end of the table.
+            peak = min(peak, top / STEPS)
+            rival = log_odds + (own if scale == 1 else _log_ratio(ratios, peak))
+            odds[slot, index] = log_odds
+            merits[slot, index] = offsets[index] + peak / 2 - max(rival, 0)
+
+
+@numba.njit(forceinline=True, fastmath=True)
+def _log_ratio(ratios: FloatArray, square: float) -> float:
+    row = np.uint32(square * STEPS)
+    return ratios[row, LOG] + ratios[row, SLOPE] * (square - row / STEPS)
