@@ -29,6 +29,8 @@ LOUD_ENERGY, MAX_ENERGY = 60.0, 600.0
 STEPS = 32
 # A pair's modes are fetched from memory this many pairs before they are needed.
 _AHEAD = 3
+# The rest of a double's bits are its logarithm, to an eighth of a doubling.
+_DROPPED_BITS = 49
 
 _kernel = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
 _part = numba.njit(forceinline=True, error_model="numpy", fastmath={"contract"})
@@ -63,13 +65,15 @@ class Measured(NamedTuple):
 class Model(NamedTuple):
     """One shape's likelihood ratios against energy, and its sky prior of shape (lags, cells).
 
-    ``projections`` are the factors of E_1, E_2, Re C and Im C in each cell's energy.
+    ``inverse`` is `invert` of ``burst``. ``projections`` are the factors of E_1, E_2, Re C and Im C
+    in each cell's energy.
     """
 
     shape: int
     n_modes: int
     spacing: int
     burst: FloatArray
+    inverse: Singles
     glitch: FloatArray
     prior: FloatArray
     projections: Singles
@@ -82,6 +86,12 @@ class _Pairs(NamedTuple):
     rival: FloatArray
     scale: FloatArray
     needed: Singles
+
+
+def invert(table: FloatArray) -> Singles:
+    """Return a little under the step at which a table reaches a value, by the value's top bits."""
+    values = (np.arange(2 ** (63 - _DROPPED_BITS), dtype=np.uint64) << _DROPPED_BITS).view(float)
+    return (np.searchsorted(table, values) - 0.1).astype(np.float32)
 
 
 @_kernel
@@ -143,26 +153,29 @@ def _loud_pairs(
 ) -> _Pairs:
     """Return the pairs whose peaks would be enough, if they came together."""
     peaks, odds, burst, glitch = measured.peaks, measured.glitch_odds, model.burst, model.glitch
-    least = np.searchsorted(burst, min_term)
+    least = np.searchsorted(burst, min_term) / STEPS
     index, count = np.empty(len(slots[0]), np.int64), uint64(0)
     for pair in range(len(index)):
         index[count] = pair
         total = peaks[0, uint64(slots[0][pair])] + peaks[1, uint64(slots[1][pair])]
-        count += uint64(total >= least / STEPS)
+        count += uint64(total >= least)
     rivals, scales, needed = np.empty(count), np.empty(count), np.empty(count, np.float32)
     kept = uint64(0)
     for row in range(count):
         pair = index[row]
         slot_1, slot_2 = uint64(slots[0][uint64(pair)]), uint64(slots[1][uint64(pair)])
         peak_1, peak_2 = peaks[0, slot_1], peaks[1, slot_2]
-        scale = STEPS / max(1.0, min(peak_1, peak_2) / LOUD_ENERGY, (peak_1 + peak_2) / MAX_ENERGY)
+        scale, unit = float(STEPS), 1 / STEPS
+        if peak_1 + peak_2 > 2 * LOUD_ENERGY:
+            excess = max(1.0, min(peak_1, peak_2) / LOUD_ENERGY, (peak_1 + peak_2) / MAX_ENERGY)
+            scale, unit = STEPS / excess, excess / STEPS
         glitch_1, glitch_2 = glitch[uint64(peak_1 * scale)], glitch[uint64(peak_2 * scale)]
         rival = 1 + odds[0, 0, slot_1] * glitch_1 + odds[0, 1, slot_2] * glitch_2
         rival += odds[1, 0, slot_1] * glitch_1 * odds[1, 1, slot_2] * glitch_2
         index[kept], rivals[kept], scales[kept] = pair, rival, scale
-        # A likelihood ratio grows more slowly than exp(energy), so this is never too much.
-        needed[kept] = (least - 1 + STEPS * np.log(rival)) / scale
-        kept += uint64(burst[uint64((peak_1 + peak_2) * scale)] >= min_term * rival)
+        bits = np.float64(min_term * rival).view(np.uint64)
+        needed[kept] = model.inverse[bits >> uint64(_DROPPED_BITS)] * unit
+        kept += uint64(peak_1 + peak_2 >= needed[kept])
     return _Pairs(index[:kept], rivals, scales, needed)
 
 

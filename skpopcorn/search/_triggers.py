@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from .._validation import BoolArray, FloatArray, IntArray
@@ -79,4 +80,4 @@ def exclude_loud_signals(
 
 
 def _partners(slots: IntArray, shifts: IntArray) -> IntArray:
-    return slots[(np.arange(len(slots)) + shifts[:, None]) % len(slots)]
+    return sliding_window_view(np.tile(slots, 2), len(slots))[shifts]

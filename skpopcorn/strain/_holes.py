@@ -54,7 +54,8 @@ def _levels(samples: FloatArray, starts: Runs, size: int) -> FloatArray:
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
         usual = median_spectrum(_power(samples, starts[:: max(1, len(starts) // 128)], window))
         weights = (1 / usual).astype(np.float32)
-        levels = np.concatenate([_power(samples, part, window) @ weights for part in parts])
+        # A matrix product would wake BLAS's threads, which then spin on the other workers' cores.
+        levels = np.hstack([np.einsum("ij,j", _power(samples, p, window), weights) for p in parts])
     levels = np.fmin(levels.astype(np.float64), 1e9)
     return levels / (np.median(levels) or 1.0)
 
