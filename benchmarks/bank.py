@@ -22,6 +22,8 @@ PRIORS = {
     "uniform, 7 to 50": ((7, 50), True, 0.99),
     "uniform, 7 to 14": ((7, 14), True, 0.99),
     "uniform, 7 to 14, spins under 0.4": ((7, 14), True, 0.4),
+    "uniform, 7 to 8.5, spins under 0.4": ((7, 8.5), True, 0.4),
+    "uniform, 70 to 150": ((70, 150), True, 0.99),
 }
 
 
@@ -65,7 +67,9 @@ def detectable(prior, count, rng):
     spins *= rng.uniform(0, largest, (len(masses), 2, 1)) / np.linalg.norm(spins, axis=2)[..., None]
     coarse = TemplateBank(np.c_[masses, spins[..., 2]]).spectra(F[::16]) * GAIN[::16]
     volume = np.linalg.norm(coarse, axis=1) ** 3
-    volume *= 1 if is_uniform else (masses[:, 1] / masses[:, 0]) ** 1.1
+    if not is_uniform:
+        heavy, light = masses.T
+        volume *= (light / heavy) ** 1.1 * (heavy * light) ** -0.75 / (1 + (heavy / 70) ** 4)
     chosen = rng.choice(len(masses), count, p=volume / volume.sum())
     return masses[chosen], spins[chosen]
 

@@ -134,7 +134,8 @@ class TemplateBank:
         ----------
         mass_prior : (low, high) or callable, default=None
             The density of mergers in space, over their redshifted masses. By default it is
-            log-uniform in both from 7 to 150, times ``(mass_2 / mass_1) ** 1.1``. A pair makes it
+            roughly like those observed: ``(mass_1 * mass_2) ** -1.75 * (mass_2 / mass_1) ** 1.1 /
+            (1 + (mass_1 / 70) ** 4)``, with both from 7 to 150. A pair makes it
             uniform in both over that range. A function ``density(mass_1, mass_2)`` is given arrays
             with ``mass_1 >= mass_2``, and need not be normalised.
 

@@ -10,8 +10,11 @@ from .._validation import FloatArray
 from ._matching import near_matches, typical_snr
 from ._priors import DEFAULT_MASSES, check_mass_prior, reference_sources, source_weights
 
-N_TEMPLATES = 640
+N_TEMPLATES = 736
 _N_SOURCES, _N_CANDIDATES = 40_000, 16_000
+# The lightest mergers need the most templates, and are too rare in any prior to earn them. So those
+# with slow spins get sources, candidates and a share of the worth of their own.
+_N_CORNER, _CORNER_SHARE, _CORNER_CHIRP_MASSES, _CORNER_SPINS = 5000, 0.05, (6.1, 8.0), 0.5
 # What a source gains from its best match: most on reaching 0.97, with a margin for the sources
 # between those tried, and something for coming near.
 _MATCHES, _GAINS = (0.88, 0.965, 0.975, 0.99), (0.0, 0.6, 1.0, 1.03)
@@ -21,9 +24,12 @@ def place_templates() -> FloatArray:
     """Return the parameters of the bank, lightest first."""
     sources, thinning = _thinned(_N_SOURCES, skip=10**6)
     candidates, _ = _thinned(_N_CANDIDATES, skip=2 * 10**6)
-    chosen = candidates[_choose(_gains(sources, candidates), _worth(sources, thinning))]
-    chirp_mass = (chosen[:, 0] * chosen[:, 1]) ** 0.6 / (chosen[:, 0] + chosen[:, 1]) ** 0.2
-    return chosen[np.argsort(chirp_mass)].round(4)
+    corner = _corner(_N_CORNER, skip=3 * 10**6)
+    worth = np.r_[_worth(sources, thinning), np.full(len(corner), _CORNER_SHARE / len(corner))]
+    sources = np.vstack([sources, corner])
+    candidates = np.vstack([candidates, _corner(_N_CORNER, skip=4 * 10**6)])
+    chosen = candidates[_choose(_gains(sources, candidates), worth)]
+    return chosen[np.argsort(_chirp_mass(chosen))].round(4)
 
 
 def _thinned(count: int, skip: int) -> tuple[FloatArray, FloatArray]:
@@ -34,13 +40,26 @@ def _thinned(count: int, skip: int) -> tuple[FloatArray, FloatArray]:
     return sources[kept], chance[kept]
 
 
+def _corner(count: int, skip: int) -> FloatArray:
+    """Return light sources, spread evenly in chirp mass."""
+    sources = reference_sources((DEFAULT_MASSES[0], 2 * DEFAULT_MASSES[0]), 40 * count, skip)
+    sources[:, 2:] *= _CORNER_SPINS
+    wanted = np.linspace(*_CORNER_CHIRP_MASSES, count)
+    order = np.argsort(_chirp_mass(sources))
+    return sources[order[np.searchsorted(_chirp_mass(sources)[order], wanted)]]
+
+
+def _chirp_mass(rows: FloatArray) -> FloatArray:
+    return (rows[:, 0] * rows[:, 1]) ** 0.6 / (rows[:, 0] + rows[:, 1]) ** 0.2
+
+
 def _worth(sources: FloatArray, thinning: FloatArray) -> FloatArray:
-    """Mix the default prior with lighter ones, which it would leave with few templates."""
+    """Mix the default prior with others, which it would leave with few templates."""
     snr, worth = typical_snr(sources), np.zeros(len(sources))
     # Many observed mergers are light, with effective spins near 0.05.
     spin = np.average(sources[:, 2:], weights=sources[:, :2], axis=1)
     slow = np.exp(-(((spin - 0.05) / 0.12) ** 2) / 2)
-    mixture = (0.5, None, 1), (0.3, (7, 50), 1), (0.12, (7, 20), 1), (0.08, (7, 14), slow)
+    mixture = (0.5, None, 1), (0.25, (7, 50), 1), (0.15, (7, 150), 1), (0.05, (7, 14), slow)
     for share, mass_prior, spins in mixture:
         weights = source_weights(check_mass_prior(mass_prior)[0], sources, snr) * spins / thinning
         worth += share * weights / weights.sum()

@@ -80,4 +80,5 @@ def source_weights(density: Density, sources: FloatArray, snr: FloatArray) -> Fl
 
 def _default_density(mass_1: FloatArray, mass_2: FloatArray) -> FloatArray:
     inside = np.asarray(is_within(mass_1, mass_2, DEFAULT_MASSES))
-    return inside * (mass_2 / mass_1) ** 1.1 / (mass_1 * mass_2)
+    # Of those that LIGO would see, a fifth have mass_1 under 22, and a twentieth over 100.
+    return inside * (mass_2 / mass_1) ** 1.1 * (mass_1 * mass_2) ** -1.75 / (1 + (mass_1 / 70) ** 4)
