@@ -27,6 +27,9 @@ for lowest in 1e-2, 1e-4:
     np.testing.assert_allclose(estimates, [[-1.5, 30]] * 2, rtol=0.3)
 assert sp.DutyCycleClassifier.from_pretrained().predict(X).tolist() == [2, 2]
 
+bank = sp.physics.TemplateBank.default()
+assert bank.spectra([50.0]).any() and bank.weights().min() > 0
+
 try:
     sp.MergerSimulator().sample(1)
 except ImportError as error:

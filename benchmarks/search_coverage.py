@@ -12,6 +12,8 @@ from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
+from scipy import integrate
+from scipy.special import expit
 from scipy.stats import binomtest
 
 from skpopcorn import MergerSimulator, search_strain
@@ -36,6 +38,15 @@ def share_in_band():
     return np.mean((power[:, f >= 20].sum(axis=1) / power.sum(axis=1)) ** 1.5)
 
 
+def drawn_rate(snr, seconds):
+    """Return the rate that these mergers imply, counted about as often as a search finds them.
+
+    Its mean is the true rate, and it shares most of the counts' scatter, which then cancels.
+    """
+    each = integrate.quad(lambda x: 3 * 8**3 / x**4 * expit((x - 6.3) / 0.6), LEAST_SNR, np.inf)
+    return expit((snr - 6.3) / 0.6).sum() / each[0] / seconds
+
+
 def one_run(options, number):
     rng = np.random.default_rng([options.seed, number])
     rate = np.exp(rng.uniform(*np.log(options.per_hour))) / 3600
@@ -55,10 +66,7 @@ def one_run(options, number):
     distance = np.abs(result.candidates["gps_time"][:, None] - times)
     return {
         "rate": rate,
-        # The mergers that were drawn scatter about the rate, and the counts follow them.
-        "drawn": np.sum((snr > 6.5) & (times > start) & (times < end))
-        / (end - start)
-        * (6.5 / 8) ** 3,
+        "drawn": drawn_rate(snr[(times > start) & (times < end)], end - start),
         "interval": result.rate_interval(0.9),
         **{name: result.counts[name].tolist() for name in result.counts.dtype.names},
         "p_astro": result.candidates["p_astro"].tolist(),

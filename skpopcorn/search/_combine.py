@@ -10,7 +10,7 @@ from ..bursts import SLOT_SECONDS
 from ..run import Gap, Plan, no_data_error
 from ..strain import TIME_TOLERANCE, total_length
 from ._block import Outcome
-from ._exposure import Exposure
+from ._exposure import Exposure, unshadowed
 from ._p_astro import p_astro
 from ._rate import MODEL_ERROR, sum_classes
 from ._result import SearchResult, Table, make_table
@@ -59,6 +59,8 @@ def combine(plan: Plan, outcomes: Iterable[Outcome], settings: dict[str, Any]) -
     observed += np.bincount(to_bins(rows["statistic"]), minlength=N_BINS)
     noise, unit = -np.diff(background.above(), append=0), livetime / background.livetime
     edges = exposure.choose_classes(noise)
+    # Mergers hide noise triggers too, which they do not in the slides.
+    noise *= unshadowed(observed, livetime) / unshadowed(noise, livetime)
     exposure.allow_for_crowding(observed, noise, edges)
     candidates = _rank(rows, background, inclusive, p_astro(observed, noise, unit, exposure, edges))
     return SearchResult(

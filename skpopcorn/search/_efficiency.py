@@ -16,7 +16,7 @@ from ._triggers import CLUSTER_SLOTS, LOUD_STATISTIC, Triggers
 
 # Rates are stated for mergers above this network SNR.
 REFERENCE_SNR = 8.0
-# Fainter mergers add nearly as many triggers to the slides as to the true coincidence.
+# The population ends here. Mergers from this SNR to 4 add about 4% to the counts.
 _LEAST_SNR = 3.0
 # Whitening takes the median over time, so a louder merger raises the spectrum no further.
 _MOST_SNR_IN_SPECTRUM = 20.0

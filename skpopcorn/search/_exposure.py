@@ -33,11 +33,13 @@ class Exposure:
 
     def add(self, trials: Trials, seconds: float) -> None:
         """Add the trials of a block with this livetime."""
-        weight, chance = trials["weight"] * seconds, trials["chance"]
-        self.found += _histogram(trials["found"], weight) - _histogram(chance, weight)
+        weight = trials["weight"] * seconds
         kept = weight * ~trials["is_left_out"]
+        # Chance has nothing to do with a trial's SNR, so every draw of it counts alike.
+        chance = _histogram(trials["chance"], np.ones(len(weight)) / len(weight))
+        self.found += _histogram(trials["found"], weight) - chance * weight.sum()
         for slid in trials["slid"]:
-            self.slid += _histogram(slid, kept) - _histogram(chance, kept)
+            self.slid += _histogram(slid, kept) - chance * kept.sum()
         self._variance += _sampling_variance(trials["found"], weight)
         self._confusion += trials["confusion"] * seconds
         self.seconds += seconds
@@ -50,16 +52,14 @@ class Exposure:
         is_too_low = self.found[usual[0] :].sum() < self.found[above == 0].sum() / 2
         if not (is_too_high or is_too_low):
             return usual
-        edges = np.searchsorted(-above, -self.seconds / _SECONDS_APART)
-        return np.unique(np.minimum(edges, N_BINS - 1))
+        return np.unique(np.searchsorted(-above, -self.seconds / _SECONDS_APART))
 
     def allow_for_crowding(self, observed: FloatArray, noise: FloatArray, edges: IntArray) -> None:
         """Take away what real mergers lose to each other, which trials do not.
 
         ``observed`` and ``noise`` are the triggers in each bin, in coincidence and from slides.
         """
-        n_louder = np.cumsum(observed[::-1])[::-1] - observed / 2
-        kept = 1 - _SHADOW_SECONDS * np.minimum(n_louder / self.seconds, _MOST_CROWDED)
+        kept = unshadowed(observed, self.seconds)
         exposure = sum_classes((self.found - self.slid) * kept, edges).sum()
         if exposure > 0:
             # Their power is part of the measured spectrum, against which trials' SNRs were set.
@@ -77,6 +77,12 @@ class Exposure:
         """Return the sampling error of the exposure in all classes together."""
         total = self.in_classes(edges).sum()
         return float(np.sqrt(self._variance[edges[0]]) / total) if total else 0.0
+
+
+def unshadowed(counts: FloatArray, seconds: float) -> FloatArray:
+    """Return the chance that no louder trigger hides one in each bin, given the triggers seen."""
+    n_louder = np.cumsum(counts[::-1])[::-1] - counts / 2
+    return 1 - _SHADOW_SECONDS * np.minimum(n_louder / seconds, _MOST_CROWDED)
 
 
 def _histogram(statistic: FloatArray, weight: FloatArray) -> FloatArray:

@@ -12,10 +12,13 @@ from ._exposure import Exposure
 from ._rate import jeffreys_posterior, sum_classes
 
 # Trials are counted in cells over which the false-alarm rate changes by this many e-folds.
-_CELL = 1.25
+_CELL = 2.0
 # About how many mergers above the reference SNR all trials stand for, at the weight of one that
 # is barely found.
 _TRIALS_WEIGHT = 10.0
+# Below this share of the slides, what is left for noise is too uncertain to take at face value.
+_SURE_NOISE = 0.6
+_RARE_SECONDS = 40.0
 _BINS_AT_ONCE = 512
 
 
@@ -29,28 +32,40 @@ def p_astro(
     """
     # All that is louder than every slide shares one last bin. As for a false-alarm rate, noise
     # may always give one trigger there.
-    top = min(np.flatnonzero(np.r_[1, noise])[-1], len(noise) - 1)
-    tail = np.cumsum(np.r_[noise[:top], unit + noise[top:].sum()][::-1])[::-1]
-    found, slid = (np.r_[each[:top], each[top:].sum()] for each in (exposure.found, exposure.slid))
+    top = np.flatnonzero(np.r_[1, noise])[-1]
+    tail = np.cumsum(np.r_[noise[:top], unit][::-1])[::-1]
+    found = np.r_[exposure.found[:top], exposure.found[top:].sum()]
     # One more trial, half above the slides and half spread below, keeps a few from ruling out any.
     folds = -np.diff(np.log(tail))
     extra = np.r_[folds / max(folds.sum(), 1), 1] / 2
     extra *= exposure.seconds * min(_TRIALS_WEIGHT / exposure.n_trials, 1)
-    signal, leak = _over_noise(found, tail, extra), _over_noise(slid, tail, 0 * extra)
+    signal = _over_noise(found, tail, extra)
+    # Halves of mergers are much the same share of the slides at any statistic, and few trials
+    # show it, so it is measured once, over all triggers that are rare enough to be candidates.
+    first = min(np.count_nonzero(tail * _RARE_SECONDS > exposure.seconds), top)
+    leak = max(exposure.slid[first:].sum(), 0) / tail[first]
 
     rates, posterior = jeffreys_posterior(
         sum_classes(observed, edges),
         sum_classes(noise, edges) + unit / 2,
         exposure.in_classes(edges) + sum_classes(extra, np.minimum(edges, top)),
     )
+    gain = rates / _true_noise(rates * leak)
     probability, bins = np.zeros(len(observed)), np.flatnonzero(observed)
     for start in range(0, len(bins), _BINS_AT_ONCE):
         some = bins[start : start + _BINS_AT_ONCE]
-        at = np.minimum(some, top)[:, None]
-        # Part of the slides is halves of mergers, which the true coincidence does not have.
-        odds = rates * signal[at] * (1 + rates * leak[at])
+        odds = np.outer(signal[np.minimum(some, top)], gain)
         probability[some] = odds / (1 + odds) @ posterior
     return np.minimum(np.maximum.accumulate(probability), 1)
+
+
+def _true_noise(leak: FloatArray) -> FloatArray:
+    """Return the share of the slides that is noise, given the share that is halves of mergers.
+
+    The second is only an estimate, so the first goes smoothly towards 0 and never reaches it.
+    """
+    bend = 1 - _SURE_NOISE
+    return np.where(leak < bend, 1 - leak, _SURE_NOISE**2 / (_SURE_NOISE + np.abs(leak - bend)))
 
 
 def _over_noise(counts: FloatArray, tail: FloatArray, extra: FloatArray) -> FloatArray:

@@ -96,8 +96,8 @@ def search_strain(
     block_duration : float, default=256.0
         The most seconds in a block, from 16 to 4096. Slides stay within a block.
     chirp_mass : float or (low, high), default=(10, 70)
-        The redshifted chirp masses, log-uniform, that the rate assumes. They do not affect the
-        candidates or the p-value.
+        The redshifted chirp masses, log-uniform, that the rate and ``p_astro`` assume. They do not
+        affect the ranking or the p-value.
     n_injections : int, default=400
         Trial mergers in the whole run; every block gets at least 4.
     sample_rate : float, default=None

@@ -49,6 +49,7 @@ def test_the_first_saved_format_still_opens():
     assert old.candidates["gps_time"][0] == pytest.approx(1_200_000_008, abs=0.03)
     assert old.livetime == 14
     assert old.rate_interval()[1] > 0.1
+    assert "1200000008.0" in old.summary() and "p_astro" not in old.summary()
 
 
 def test_other_files_are_refused(result, tmp_path):
