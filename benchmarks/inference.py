@@ -1,6 +1,10 @@
-"""The networks' speed against the paper's in plain torch, and their memory."""
+"""The networks' speed against the paper's in plain torch, and their memory.
+
+Usage: python benchmarks/inference.py [PART_OF_A_NAME]
+"""
 
 import resource
+import sys
 from functools import partial
 
 import numpy as np
@@ -31,6 +35,8 @@ for count in 500, 5000:
 
 print("| Network | Torch, batch 128 | Torch, batch 4 | Shipped | All weights in use |")
 for name, (kind, args) in NETWORKS.items():
+    if "".join(sys.argv[1:]) not in name:
+        continue
     brief = {"batch_size": 4, "max_epochs": 1, "false_alarm_probability": 0.5, "device": "cpu"}
     paper = kind.paper_recipe(*args, simulator=None, **brief).fit(X[:12], y[:12])
     module = paper.net_.module_.eval()

@@ -31,10 +31,10 @@ def on_stream(seed: int, recipe: str) -> None:
     detector = ResNetDetector(simulator=PopcornSimulator(), recipe=recipe, random_state=seed).fit()
     print(f"seed {seed}: {time.process_time() - start:.0f} s of processor time", flush=True)
     ours, df03 = (
-        sensitivity_curve(each, CYCLES, n_noise=1000, random_state=seed).rho90_repeats
+        sensitivity_curve(each, CYCLES[1:], n_noise=1000, random_state=seed).rho90_repeats
         for each in (detector, DF03Detector("paper"))
     )
-    for duty_cycle, ratios in zip(CYCLES, (ours / df03).T, strict=True):
+    for duty_cycle, ratios in zip(CYCLES[1:], (ours / df03).T, strict=True):
         print(f"  rho_90 over DF03's at {duty_cycle}: {ratios.mean():.3f} ± {sem(ratios):.3f}")
 
 

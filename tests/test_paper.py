@@ -45,6 +45,10 @@ def test_a_verdict_allows_for_twice_the_error(value, as_an_error, as_an_accuracy
     assert against(Measured(value, 0.1), 1.0, higher_is_better=True) == as_an_accuracy
 
 
+def test_a_verdict_allows_for_the_papers_smaller_sample():
+    assert against(Measured(0.7, 0.1), 1.0, times_as_many=3) == "confirmed"
+
+
 def test_errors_are_those_of_gaussian_values():
     values = np.random.default_rng(0).normal(scale=2, size=20_000)
     assert mean(values).error == pytest.approx(2 / np.sqrt(20_000), rel=0.02)

@@ -30,7 +30,7 @@ from .._validation import (
     resolve_seed,
 )
 from ..simulation import BaseSimulator, PopcornSimulator
-from ._callbacks import Training, check_patterns, prepare_callbacks
+from ._callbacks import Training, check_patterns, maps_convolutions, prepare_callbacks
 from ._device import resolve_device
 from ._end_to_end import ArrayBatches, train_end_to_end
 from ._inference import Predictor, normalise
@@ -155,7 +155,7 @@ class NetworkEstimator(SegmentEstimator, metaclass=ABCMeta):
                 n_steps=self.max_steps,
                 batch_size=self.batch_size,
                 learning_rate=self.learning_rate or 1e-2,
-                learns_convolutions=self.recipe == "learned",
+                learns_convolutions=self.recipe == "learned" or maps_convolutions(trainer.net),
                 is_regression=self._target == "regression",
             )
         else:

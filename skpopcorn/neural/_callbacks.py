@@ -49,6 +49,16 @@ def prepare_callbacks(entries: Any, training: Training) -> list[Any]:
     return [callback if name is None else (name, callback) for name, callback in named]
 
 
+def maps_convolutions(net: Any) -> bool:
+    """Say whether a callback sets or frees weights before the dense layers, to be trained."""
+    named = [pair for pair in net.get_all_learnable_params() if "head.dense." not in pair[0]]
+    return any(
+        list(callback.filter_parameters(callback.patterns, named))
+        for _, callback in net.callbacks_
+        if isinstance(callback, stock.ParamMapper) and not isinstance(callback, stock.Freezer)
+    )
+
+
 def check_patterns(net: NeuralNet) -> None:
     """Refuse a `Freezer` or its like that would touch no parameter."""
     for _, callback in net.callbacks_:

@@ -1,7 +1,7 @@
 """Run a trunk on a CPU, several times faster than torch, from the layers that `trace` finds.
 
-A segment goes through all layers a chunk of time at a time, which keeps their rows in cache, and
-threads take separate segments. Weights that are zero are skipped.
+A segment goes through all layers a chunk of time at a time, which keeps their rows in cache.
+Weights that are zero are skipped.
 """
 
 from graphlib import TopologicalSorter
@@ -11,7 +11,6 @@ import numpy as np
 from torch import nn
 
 from .._lanes import LANES, Singles, aligned_zeros, whole_vectors
-from .._threads import threaded_map
 from .._validation import FloatArray
 from ..strain import find_runs
 from ._kernel import LAYER_FIELDS, TILE_ROWS, Program, run_trunk
@@ -20,7 +19,6 @@ from ._trace import Layer, Window, trace
 _CHUNK_SAMPLES = 1024
 # Chunks overlap by the span that one output sees. They are at least this many spans long.
 _LEAST_SPANS = 8
-_SAMPLES_PER_TASK = 50_000
 
 
 class _Rows(NamedTuple):
@@ -63,15 +61,10 @@ class CompiledTrunk:
 
     def features(self, x: Singles, window: int | None) -> Singles:
         """Average the outputs over windows of time (None: over all of it), and flatten them."""
-        last, size = self._last, max(1, _SAMPLES_PER_TASK // x.shape[2])
+        last = self._last
         window = window or last.length
         sums = np.zeros((len(x), last.length // window, whole_vectors(len(last.bias))))
-
-        def run(start: int) -> None:
-            part = slice(start, start + size)
-            run_trunk(self._program, x[part], aligned_zeros(self._size), window, sums[part])
-
-        list(threaded_map(run, range(0, len(x), size)))
+        run_trunk(self._program, x, aligned_zeros(self._size), window, sums)
         means = sums[..., : len(last.bias)].mT / window
         return means.astype(np.float32).reshape(len(x), -1)
 

@@ -164,7 +164,7 @@ class ResNetDetector(NetworkDetector):
     learning_rate : float, default=None
         The peak rate; some layers get a fixed share of it. None suits the recipe.
     batch_size : int, default=16
-        Segments in a training step.
+        Segments in a training step. In two stages, the head always takes 256.
     max_epochs : int, default=8
         Passes over ``X``.
     max_steps : int, default=4000

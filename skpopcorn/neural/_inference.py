@@ -1,6 +1,8 @@
 """Normalise segments, and run a trained network on them."""
 
 import copy
+from collections.abc import Iterator
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -8,10 +10,16 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor, nn
 
+from .._threads import threaded_map
 from .._validation import FloatArray, iter_batches
 from ._compiled import CompiledTrunk, compile_trunk
 from ._device import prediction_batch_size
 from ._modules import Network, PooledHead
+
+# A thread normalises and convolves this many samples at a time, which stay in its cache.
+_SAMPLES_PER_TASK = 50_000
+# A pooled head takes this many segments at a time.
+_HEAD_SEGMENTS = 2048
 
 
 def normalise(batch: NDArray[Any], *, orient: bool) -> Tensor:
@@ -20,6 +28,10 @@ def normalise(batch: NDArray[Any], *, orient: bool) -> Tensor:
     With ``orient``, also put the louder detector first and fix the overall sign. The model has
     both symmetries, and this makes a network's output exactly invariant under them.
     """
+    return torch.from_numpy(_normalised(batch, orient))
+
+
+def _normalised(batch: NDArray[Any], orient: bool) -> NDArray[np.float32]:
     x = np.array(batch, dtype=np.float64, order="C")
     x /= np.maximum(x.max(axis=(1, 2)), -x.min(axis=(1, 2)))[:, None, None]
     x -= x.mean(axis=2).mean(axis=1)[:, None, None]
@@ -32,7 +44,7 @@ def normalise(batch: NDArray[Any], *, orient: bool) -> Tensor:
         first = (x[:, 0] != 0).argmax(axis=1)
         scale *= np.sign(x[np.arange(len(x)), 0, first])
     x *= scale[:, None, None]
-    return torch.from_numpy(x.astype(np.float32))
+    return x.astype(np.float32)
 
 
 class Predictor:
@@ -52,22 +64,35 @@ class Predictor:
     @torch.no_grad()
     def features(self, batch: NDArray[Any]) -> Tensor:
         """Return the head's input for a batch with checked values."""
-        x = normalise(batch, orient=self._orient).to(self._device)
-        network, n_times = self._network, x.shape[2]
+        network, n_times = self._network, batch.shape[2]
         if self._device.type == "cpu" and n_times not in self._compiled:
             self._compiled[n_times] = compile_trunk(network.trunk, n_times)
-        if compiled := self._compiled.get(n_times):
-            window = None if isinstance(network.head, PooledHead) else network.architecture.average
-            return torch.from_numpy(compiled.features(x.numpy(), window))
-        return network.head.reduce(network.trunk(x) if x.is_cpu else network.maps(x))
+        compiled = self._compiled.get(n_times)
+        if compiled is None:
+            x = normalise(batch, orient=self._orient).to(self._device)
+            return network.head.reduce(network.trunk(x) if x.is_cpu else network.maps(x))
+        window = None if isinstance(network.head, PooledHead) else network.architecture.average
+
+        def run(part: NDArray[Any]) -> NDArray[np.float32]:
+            return compiled.features(_normalised(part, self._orient), window)
+
+        size = max(1, _SAMPLES_PER_TASK // n_times)
+        parts = (batch[start : start + size] for start in range(0, len(batch), size))
+        return torch.from_numpy(np.concatenate(list(threaded_map(run, parts))))
 
     @torch.no_grad()
     def outputs(self, X: NDArray[Any]) -> FloatArray:
         """Return the network's (n_segments, n_outputs) outputs."""
         device, dtype = self._head_format
         batch_size = prediction_batch_size(self._device, X.shape[2])
-        outputs = [
-            self._head(self.features(batch).to(device).to(dtype)).cpu().numpy().astype(np.float64)
-            for _, batch in iter_batches(X, batch_size=batch_size)
-        ]
-        return np.concatenate(outputs)
+        features = (self.features(batch) for _, batch in iter_batches(X, batch_size=batch_size))
+        if self._device.type == "cpu" and dtype == torch.float64:
+            # After each call torch's threads spin for a while, on the cores that the trunk needs.
+            features = (torch.cat(run) for run in _runs(features, _HEAD_SEGMENTS // batch_size))
+        outputs = [self._head(each.to(device).to(dtype)).cpu().numpy() for each in features]
+        return np.concatenate(outputs, dtype=np.float64)
+
+
+def _runs(items: Iterator[Tensor], size: int) -> Iterator[list[Tensor]]:
+    while run := list(islice(items, max(size, 1))):
+        yield run

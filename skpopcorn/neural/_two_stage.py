@@ -106,6 +106,8 @@ def train_in_two_stages(
         rows = make_rng(trainer.seed, "head rows", step).integers(len(inputs), size=_HEAD_BATCH)
         return inputs[rows], targets[rows]
 
+    fixed = [*network.trunk.parameters(), *head.projection.parameters()]
+    before = [each.detach().clone() for each in fixed]
     trainer.run(
         Stage(
             "head",
@@ -118,6 +120,12 @@ def train_in_two_stages(
             weight_decay=_HEAD_WEIGHT_DECAY,
         )
     )
+    if not all(map(torch.equal, fixed, before)):
+        raise ValueError(
+            "A callback changed the convolutions or the projection while the head was learning "
+            "from their outputs. Limit it to 'head.dense.*', or let it act in the first epoch "
+            "with recipe='learned'."
+        )
 
 
 def _plan_head(n_steps: int, is_learned: bool, is_regression: bool) -> _HeadPlan:

@@ -13,15 +13,17 @@ from ._measured import Measured, mean, rms
 CONFIRMED, NOT_CONFIRMED, BETTERED = "confirmed", "not confirmed", "bettered"
 PAPER_BIAS, PAPER_RMS = (-1.3e-5, -0.089), (0.11, 2.97)
 PAPER_ACCURACY, PAPER_OVERCONFIDENT = 93.1, 20.0
+_PAPER_REGRESSED, _PAPER_CLASSIFIED = 500, 2048
 TARGETS = ("log10 xi", "rho")
 # Two values of rho_90 are comparable within this factor.
 _COMPARABLE = 1.05
 _LOW, _HIGH = (-3.0, -2.0), (-1.75, -1.0)
 _CNNS = ("shallow CNN", "deep CNN")
 
-RULES = f"""Where the paper gives a number, it is bettered or not confirmed if ours differs by more
-than twice our error. Values of rho_90 are comparable within {_COMPARABLE - 1:.0%}; their ratios are
-means over the range of duty cycles. Other rules are in brackets."""
+RULES = f"""Where the paper gives a number, it is bettered or not confirmed if ours differs by over
+twice the error of both, the paper's being ours scaled to its sample. Values of rho_90 are
+comparable within {_COMPARABLE - 1:.0%}, and their ratios are means over the range of duty cycles. A
+shortfall that the paper found is bettered if ours is comparable. Other rules are in brackets."""
 
 
 class Claim(NamedTuple):
@@ -37,22 +39,31 @@ def judge_claims(experiments: Experiments) -> Iterator[Claim]:
     yield from _detection(experiments)
     yield from _regression(experiments)
     yield from _classification(experiments.classification())
-    correlation, told = (
-        mean(curve.rho90_repeats[:, np.isclose(curve.duty_cycles, 0.01)].ravel())
-        for curve in experiments.appendix().values()
-    )
-    ratio = told.over(correlation)
+    correlation, told = experiments.appendix().values()
+
+    def ratio(duty_cycle: float) -> Measured:
+        column = np.isclose(told.duty_cycles, duty_cycle).argmax()
+        return mean(told.rho90_repeats[:, column]).over(mean(correlation.rho90_repeats[:, column]))
+
     yield Claim(
-        "DF03 needs less SNR than cross-correlation for sparse signals",
-        f"{ratio} times as much at xi = 0.01",
-        _holds(ratio.value * _COMPARABLE < 1),
+        "DF03, told the injected values, beats cross-correlation for sparse signals",
+        f"Its rho_90 is {ratio(0.01)} times as high at xi = 0.01",
+        _holds(ratio(0.01).value * _COMPARABLE < 1),
+    )
+    yield Claim(
+        "The two are comparable for xi above 0.1",
+        f"Its rho_90 is {ratio(1)} times as high at xi = 1, knowing the noise level",
+        _holds(1 / _COMPARABLE < ratio(1).value < _COMPARABLE),
     )
 
 
-def against(ours: Measured, theirs: float, *, higher_is_better: bool = False) -> str:
-    """Judge a number of the paper's."""
+def against(
+    ours: Measured, theirs: float, times_as_many: float = 0, *, higher_is_better: bool = False
+) -> str:
+    """Judge a number of the paper's, beside ours from ``times_as_many`` segments."""
     gain = (ours.value - theirs) * (1 if higher_is_better else -1)
-    return BETTERED if gain > 2 * ours.error else _holds(gain >= -2 * ours.error)
+    error = ours.error * np.sqrt(1 + times_as_many)
+    return BETTERED if gain > 2 * error else _holds(gain >= -2 * error)
 
 
 def _holds(condition: bool) -> str:
@@ -87,10 +98,11 @@ def _detection(experiments: Experiments) -> Iterator[Claim]:
         _holds(found.value >= _COMPARABLE),
     )
     timings = experiments.timings()
-    found = mean(timings["DF03"]).over(mean(timings["ResNet"]))
+    fastest = min((*_CNNS, "ResNet"), key=lambda name: timings[name].mean())
+    found = mean(timings["DF03"]).over(mean(timings[fastest]))
     yield Claim(
-        "The networks are far faster than DF03 (10 times)",
-        f"DF03 takes {found} of the ResNet's time",
+        "The networks are far faster than DF03 (any, by 10 times or more)",
+        f"DF03 takes {found} of the time of the fastest, the {fastest}",
         _holds(found.value > 10),
     )
 
@@ -105,8 +117,17 @@ def _regression(experiments: Experiments) -> Iterator[Claim]:
             _holds(abs(error.mean()) < rms(error).value / 10),
         )
         yield Claim(
-            f"The RMS error in {name} is {theirs:g}", str(rms(error)), against(rms(error), theirs)
+            f"The RMS error in {name} is {theirs:g}",
+            str(rms(error)),
+            against(rms(error), theirs, len(error) / _PAPER_REGRESSED),
         )
+
+    relative = mean(100 * np.abs(errors[1]) / result["parameters"][:, 1])
+    yield Claim(
+        "The relative error in rho is 10% to 20%",
+        f"{relative}% on average",
+        BETTERED if against(relative, 10) == BETTERED else _holds(relative.value <= 20),
+    )
 
     def grid_errors(lowest: float, column: int, log_xi: float, snr: float) -> FloatArray:
         result = experiments.errors_on_grid(lowest)
@@ -119,12 +140,13 @@ def _regression(experiments: Experiments) -> Iterator[Claim]:
         f"In log10 xi, {found} times from rho = 50 to 10, at xi = 0.1",
         _holds(found.value - 2 * found.error > 1),
     )
-    found = rms(grid_errors(1e-4, 1, -3, 30)).over(rms(grid_errors(1e-4, 1, -1, 30)))
-    yield Claim(
-        "Errors grow for xi of 0.001 or less",
-        f"In rho, {found} times from xi = 0.1 to 0.001, at rho = 30",
-        _holds(found.value - 2 * found.error > 1),
-    )
+    for column, name in enumerate(TARGETS):
+        found = rms(grid_errors(1e-4, column, -3, 30)).over(rms(grid_errors(1e-4, column, -1, 30)))
+        yield Claim(
+            f"Errors in {name} grow for xi of 0.001 or less",
+            f"{found} times from xi = 0.1 to 0.001, at rho = 30",
+            _holds(found.value - 2 * found.error > 1),
+        )
     weak, loud = (mean(grid_errors(1e-4, 1, -4, snr)) for snr in (10, 50))
     yield Claim(
         "There, a low SNR is estimated too high, and a high one too low",
@@ -141,10 +163,11 @@ def classification_figures(result: dict[str, FloatArray], name: str) -> tuple[Me
 
 def _classification(result: dict[str, FloatArray]) -> Iterator[Claim]:
     accuracy, overconfident = classification_figures(result, "network")
+    times_as_many = len(result["network"]) / _PAPER_CLASSIFIED
     yield Claim(
         f"{PAPER_ACCURACY:g}% are put in the right class",
         f"{accuracy}%",
-        against(accuracy, PAPER_ACCURACY, higher_is_better=True),
+        against(accuracy, PAPER_ACCURACY, times_as_many, higher_is_better=True),
     )
     log_xi = true_targets(result)[:, 0]
     right = result["network"].argmax(axis=1) + 1 == duty_cycle_class(10**log_xi)
@@ -156,8 +179,15 @@ def _classification(result: dict[str, FloatArray]) -> Iterator[Claim]:
         f"{near}%",
         _holds(near.value - 2 * near.error > 50),
     )
+    is_weak = true_targets(result)[:, 1] < 5
+    excess = mean(1.0 * ~right[is_weak]).over(mean(1.0 * ~right[~is_weak]))
+    yield Claim(
+        "Mistakes are more common for rho under 5",
+        f"{excess} times as common",
+        _holds(excess.value - 2 * excess.error > 1),
+    )
     yield Claim(
         f"{PAPER_OVERCONFIDENT:g}% of mistakes have a probability over 0.9",
         f"{overconfident}%",
-        against(overconfident, PAPER_OVERCONFIDENT),
+        against(overconfident, PAPER_OVERCONFIDENT, times_as_many),
     )

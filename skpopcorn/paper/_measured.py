@@ -21,6 +21,8 @@ class Measured(NamedTuple):
 
     def over(self, other: "Measured") -> "Measured":
         """Return the ratio to an independent measurement."""
+        if not other.value:
+            return Measured(np.nan, np.nan)
         ratio = self.value / other.value
         return Measured(ratio, np.hypot(self.error, ratio * other.error) / abs(other.value))
 

@@ -81,3 +81,13 @@ def test_a_segment_leaves_nothing_behind_for_the_next():
     x = np.random.default_rng(0).normal(size=(2, 2, 1500)).astype(np.float32)
     x[0] = np.inf
     assert_array_equal(compiled.features(x, None)[1], compiled.features(x[1:], None)[0])
+
+
+def test_a_hook_sees_and_changes_real_tensors():
+    module, X = network("resnet", "pooled", 300), np.random.default_rng(0).normal(size=(2, 2, 300))
+    plain = Predictor(module, torch.device("cpu"), orient=False).features(X)
+    module.trunk[-1].register_forward_hook(
+        lambda _, __, out: 2 * out if torch.is_tensor(out) else None
+    )
+    hooked = Predictor(module, torch.device("cpu"), orient=False).features(X)
+    assert_allclose(hooked, 2 * plain, atol=1e-5)

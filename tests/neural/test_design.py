@@ -5,7 +5,7 @@ import pytest
 import torch
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.metrics import roc_auc_score
-from skorch.callbacks import Callback
+from skorch.callbacks import Callback, Initializer
 
 from skpopcorn import BayesianDetector, CNNDetector, PopcornSimulator, ResNetDetector, load
 from skpopcorn.neural._design import design_convolutions, is_designed
@@ -124,3 +124,26 @@ def test_a_cnn_with_learned_convolutions_keeps_its_scores_and_its_checkpoint(
     (tmp_path / "run").write_bytes((saved / "v1-cnn.checkpoint").read_bytes())
     resumed = small(checkpoint=tmp_path / "run").fit()
     assert [epoch["stage"] for epoch in resumed.history_].count("convolutions") == 10
+
+
+@pytest.mark.parametrize(
+    ("pattern", "first"),
+    [
+        ("trunk.0.weight", "convolutions"),
+        ("head.*.weight", "convolutions"),
+        ("head.dense.*.weight", "head"),
+    ],
+)
+def test_convolutions_that_a_callback_starts_are_learned(pattern, first):
+    sim = PopcornSimulator(256, duty_cycle=0.05, snr=4.0, random_state=1)
+    callbacks = [Initializer(pattern, fn=torch.nn.init.xavier_uniform_)]
+    detector = ResNetDetector(simulator=sim, max_steps=100, callbacks=callbacks, random_state=0)
+    X, y = sim.sample(500)
+    assert roc_auc_score(y, detector.fit().score_samples(X)) > 0.96
+    assert detector.history_[0]["stage"] == first
+
+
+def test_changing_the_convolutions_under_the_head_is_an_error():
+    callbacks = [Initializer("trunk.0.weight", fn=torch.nn.init.xavier_uniform_, at=13)]
+    with pytest.raises(ValueError, match="changed the convolutions"):
+        small(callbacks=callbacks).fit()
