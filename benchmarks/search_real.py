@@ -1,10 +1,11 @@
 """Search real LIGO stretches as they are, with mergers cut out, glitches added or L1 shifted.
 
-Usage: python benchmarks/search_real.py DATA, where DATA holds gwosc/ and stretches/.
+Usage: python benchmarks/search_real.py DATA [STATISTIC], where DATA holds gwosc/ and stretches/.
 """
 
 import csv
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -17,8 +18,19 @@ SHIFTS = (-7, -5, -3, -2, 2, 3, 5, 7)
 GLITCH_SIGMA = 6
 
 
-def search(strains):
-    return search_strain(strains, n_injections=1)
+def read_stretches(folder):
+    """Return the index's rows, the strains, and their mergers' times."""
+    with (folder / "stretches" / "index.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    strains = [read_strain(folder / "stretches" / row["file"]) for row in rows]
+    return rows, strains, [float(row["merger_gps"] or "nan") for row in rows]
+
+
+def without_mergers(strains, mergers):
+    return [
+        strain if np.isnan(merger) else strain.mask(merger - 1.5, merger + 0.5)
+        for strain, merger in zip(strains, mergers, strict=True)
+    ]
 
 
 def shifted(strain, seconds):
@@ -48,7 +60,7 @@ def with_glitch(white, snr, rng):
     return copy, time
 
 
-def report_added_glitches(strains):
+def report_added_glitches(strains, search):
     rng, whites = np.random.default_rng(300), [strain.whiten() for strain in strains]
     print("| SNR of an added glitch | trials | loudest candidate | highest statistic |")
     for low, high in ((0, 0), (6, 10), (10, 30), (30, 1000)):
@@ -56,19 +68,18 @@ def report_added_glitches(strains):
         for white in whites * 8:
             snr = low * (high / low) ** rng.random() if low else 0
             glitchy, time = with_glitch(white, snr, rng)
-            found = search_strain(glitchy, n_slides=1, n_injections=1).candidates
+            found = search(glitchy, n_slides=1).candidates
             near = np.abs(found["gps_time"] - time) < 0.5
             n_loudest += near[:1].sum()
             highest = found["statistic"][near].max(initial=highest)
         print(f"| {low} to {high} | {8 * len(whites)} | {n_loudest} | {highest:.1f} |")
 
 
-def main(folder):
-    print(search_strain(folder / "gwosc" / "*1126259446*.hdf5").summary(1), end="\n\n")
-    with (folder / "stretches" / "index.csv").open() as file:
-        rows = list(csv.DictReader(file))
-    strains = [read_strain(folder / "stretches" / row["file"]) for row in rows]
-    mergers = [float(row["merger_gps"] or "nan") for row in rows]
+def main(folder, statistic="burst"):
+    search = partial(search_strain, statistic=statistic, n_injections=1)
+    for gps in 1126259446, 1135136334:
+        print(search(folder / "gwosc" / f"*{gps}*.hdf5").summary(1), end="\n\n")
+    rows, strains, mergers = read_stretches(folder)
 
     print("| stretch | loudest, less merger (s) | statistic | next | p |")
     for row, strain, merger in zip(rows, strains, mergers, strict=True):
@@ -80,13 +91,10 @@ def main(folder):
         )
     print("", search_strain(strains).summary(0), "", sep="\n")
 
-    cut = [
-        strain if np.isnan(merger) else strain.mask(merger - 1.5, merger + 0.5)
-        for strain, merger in zip(strains, mergers, strict=True)
-    ]
+    cut = without_mergers(strains, mergers)
     results = [search(strain) for strain in cut]
     report_uniformity("Mergers cut out, each stretch", [result.p_value for result in results])
-    print(f"Mergers cut out, all together: p = {search(cut).p_value:.2f}")
+    print("Mergers cut out, all together:", search(cut).summary(3), sep="\n")
     for row, strain, result in zip(rows, cut, results, strict=True):
         white = strain.whiten()
         peaks = np.nan_to_num(np.abs(white.data)).max(axis=0)
@@ -94,7 +102,7 @@ def main(folder):
             distance = result.candidates["gps_time"][0] - white.times[peaks.argmax()]
             print(f"  {row['file']}: {peaks.max():.0f} sigma glitch, {distance:+.1f} s to loudest")
 
-    report_added_glitches(cut)
+    report_added_glitches(cut, search)
 
     runs = [[shifted(strain, seconds) for strain in strains] for seconds in SHIFTS]
     report_uniformity("L1 shifted, each stretch", [search(s).p_value for run in runs for s in run])
@@ -104,4 +112,4 @@ def main(folder):
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    main(Path(sys.argv[1]), *sys.argv[2:])

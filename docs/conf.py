@@ -32,7 +32,7 @@ sphinx_gallery_conf = {
     "examples_dirs": "../examples",
     "gallery_dirs": "gallery",
     "ignore_pattern": r"demo\.py",
-    "filename_pattern": r"plot_" if _has_strain else r"plot_(?!real_noise|glitch_veto|gw150914)",
+    "filename_pattern": r"plot_" if _has_strain else r"plot_(?!real_noise|glitch_veto|gw15)",
     "within_subsection_order": "FileNameSortKey",
     "download_all_examples": False,
     "capture_repr": (),

@@ -45,7 +45,7 @@ class Filters(NamedTuple):
     power: Singles  # (filter, FREQUENCIES): the spectrum of the taps, squared
     bandwidths: FloatArray  # in Hz
     level_shares: Singles  # (LEVEL_SHAPES, filter)
-    slot_shares: Singles  # (slots back, filter): the share of the power in each slot's length
+    tails: Singles  # (slots back, filter): the share of the power before the peak by over that
 
 
 @lru_cache(maxsize=2)
@@ -65,7 +65,7 @@ def make_filters(bank: TemplateBank) -> Filters:
         power,
         np.sqrt(np.maximum(shares @ FREQUENCIES**2 - (shares @ FREQUENCIES) ** 2, 1)),
         _level_shares(shares),
-        np.column_stack([_slot_shares(each) for each in series]),
+        np.column_stack([_tails(each) for each in series]),
     )
 
 
@@ -113,9 +113,7 @@ def _level_shares(shares: Singles) -> Singles:
     return (blends / blends.sum(axis=0)).astype(np.float32)
 
 
-def _slot_shares(taps: NDArray[np.complex64]) -> Singles:
-    """The first entry is for the peak and all that follows it, the next for the slot before."""
-    power = np.abs(taps) ** 2
-    slots_back = -(-np.maximum(len(taps) - AFTER - np.arange(len(taps)), 0) // SLOT_SAMPLES)
-    shares = np.bincount(slots_back, power, MOST_BEFORE // SLOT_SAMPLES + 1)
-    return (shares / (shares.sum() or 1)).astype(np.float32)
+def _tails(taps: NDArray[np.complex64]) -> Singles:
+    before = np.cumsum(np.r_[0, np.abs(taps) ** 2])
+    ends = len(taps) - AFTER - np.arange(0, MOST_BEFORE + 1, SLOT_SAMPLES)
+    return (before[np.maximum(ends, 0)] / (before[-1] or 1)).astype(np.float32)

@@ -14,20 +14,18 @@ from typing import Any, NamedTuple
 
 import numba
 import numpy as np
-from numpy.typing import NDArray
 from scipy import fft
 
-from .._lanes import LANES, Singles, aligned_zeros, larger, load, load_one, store
+from .._lanes import LANES, Singles, aligned_zeros, larger, load, spread, store
 from .._validation import IntArray
 from ..physics import TemplateBank
+from ._butterflies import POINT, bit_reversed, get, join_fours, minus, plus, put, times
 from ._filters import AFTER, CELL, make_filters
 
 # Points in a transform: at least this many filters' lengths, within these limits.
 _LENGTHS, _FEWEST_POINTS, _MOST_POINTS = 2, 1024, 8192
 # Samples kept at each end of a piece, for the longest delay between two sites.
 _SPARE = 2 * CELL
-# A point is a vector of real parts, then one of imaginary parts.
-_POINT = 2 * LANES
 # The first passes are made over this many points at a time, which fit in the fastest cache.
 _NEAR_POINTS = 128
 
@@ -56,7 +54,7 @@ def peak_energies(bank: TemplateBank, data: Singles, n_lags: int) -> Singles:
     for group in groups:
         n_points = len(group.order)
         hop = 2 * n_points - group.before - AFTER - 2 * _SPARE
-        work = aligned_zeros(n_points * _POINT)
+        work = aligned_zeros(n_points * POINT)
         for samples, out, reach in zip(data, peaks, (0, n_lags), strict=True):
             padded = np.pad(samples, (group.before + _SPARE, 2 * n_points))
             pieces = np.lib.stride_tricks.sliding_window_view(padded, 2 * n_points)
@@ -75,7 +73,7 @@ def _groups(bank: TemplateBank) -> list[_Group]:
     sizes = np.clip(2 ** np.ceil(np.log2(_LENGTHS * lengths)), _FEWEST_POINTS, _MOST_POINTS)
     groups = []
     for n_points, run in groupby(range(len(sizes)), lambda vector: int(sizes[vector])):
-        vectors, order = list(run), _bit_reversed(n_points)
+        vectors, order = list(run), bit_reversed(n_points)
         before = int(lengths[vectors].max()) - AFTER
         spectra = aligned_zeros(len(vectors), n_points, 2, LANES)
         for out, vector in zip(spectra, vectors, strict=True):
@@ -90,91 +88,55 @@ def _groups(bank: TemplateBank) -> list[_Group]:
     return groups
 
 
-def _bit_reversed(size: int) -> IntArray:
-    return np.arange(size).reshape((2,) * (size.bit_length() - 1)).T.ravel()
-
-
 @_kernel
 def _filter_pieces(
     group: _Group, data: Singles, cells: tuple[int, int], work: Singles, out: Singles
 ) -> None:
     """``data`` has the spectra of (piece, even or odd); ``cells`` is (in a piece, reach)."""
     n_points, (n_cells, n_filters), (hop, reach) = len(group.order), out.shape, cells
+    even = np.empty((hop, LANES), np.float32)
     for vector in range(len(group.spectra)):
         for piece in range(len(data)):
-            for parity in range(2):
-                _transform(group.spectra[vector], data[piece, parity], group.turns, work, n_points)
-                for cell in range(min(hop, n_cells - piece * hop)):
-                    target = (piece * hop + cell) * n_filters + group.first + vector * LANES
-                    peak, start = load(out, target), _SPARE + cell * CELL + 1 - parity
-                    for point in range((start - reach) // 2, (start + CELL + reach) // 2):
-                        real, imaginary = _point(work, point)
-                        peak = larger(peak, real * real + imaginary * imaginary)
-                    store(out, target, peak)
+            count = min(hop, n_cells - piece * hop)
+            _transform(group.spectra[vector], data[piece, 0], group.turns, work, n_points)
+            for cell in range(count):
+                store(even, cell * LANES, _peak(work, _SPARE + cell * CELL + 1, reach))
+            _transform(group.spectra[vector], data[piece, 1], group.turns, work, n_points)
+            for cell in range(count):
+                peak = larger(load(even, cell * LANES), _peak(work, _SPARE + cell * CELL, reach))
+                store(out, (piece * hop + cell) * n_filters + group.first + vector * LANES, peak)
+
+
+@_part
+def _peak(work: Singles, start: int, reach: int) -> Any:
+    """Return the largest square of every other sample, for the cell that begins at ``start``."""
+    peak = spread(0)
+    for point in range((start - reach) // 2, (start + CELL + reach) // 2):
+        real, imaginary = get(work, point)
+        peak = larger(peak, real * real + imaginary * imaginary)
+    return peak
 
 
 @_kernel
 def _transform(spectra: Singles, data: Singles, turns: Singles, work: Singles, size: int) -> None:
     """Fill ``work`` with the inverse transform of a product, by decimation in time."""
-    for start in range(0, size, _NEAR_POINTS):
-        for point in range(start, start + _NEAR_POINTS, 2):
-            a = _times(_point(spectra, point), data, point)
-            b = _times(_point(spectra, point + 1), data, point + 1)
-            _put(work, point, _plus(a, b))
-            _put(work, point + 1, _minus(a, b))
-        for span in 2, 8, 32:
-            _join_fours(work, turns, size, span, range(start, start + _NEAR_POINTS, 4 * span))
     span = _NEAR_POINTS
-    while 4 * span <= size:
-        _join_fours(work, turns, size, span, range(0, size, 4 * span))
-        span *= 4
+    for start in range(0, size, _NEAR_POINTS):
+        end = start + _NEAR_POINTS
+        for point in range(start, end, 2):
+            a = times(get(spectra, point), data, point)
+            b = times(get(spectra, point + 1), data, point + 1)
+            put(work, point, plus(a, b))
+            put(work, point + 1, minus(a, b))
+        for span in 2, 8, 32:
+            join_fours(work, turns, size, span, range(start, end, 4 * span))
+        # Longer transforms are joined as soon as their parts are done, while those are in cache.
+        span = _NEAR_POINTS
+        while end % (4 * span) == 0:
+            join_fours(work, turns, size, span, range(end - 4 * span, end, 4 * span))
+            span *= 4
     if span < size:
         for point in range(span):
-            a, b = _point(work, point), _times(_point(work, point + span), turns, point)
-            _put(work, point, _plus(a, b))
-            _put(work, point + span, _minus(a, b))
-
-
-@_part
-def _join_fours(work: Singles, turns: Singles, size: int, span: int, starts: range) -> None:
-    """Make one transform of each four that are ``span`` points long."""
-    step = size // (4 * span)
-    for start in starts:
-        for offset in range(span):
-            point, turn = start + offset, offset * step
-            a = _point(work, point)
-            b = _times(_point(work, point + span), turns, 2 * turn)
-            c = _times(_point(work, point + 2 * span), turns, turn)
-            d = _times(_point(work, point + 3 * span), turns, 3 * turn)
-            a, b, c, d = _plus(a, b), _minus(a, b), _plus(c, d), _minus(c, d)
-            _put(work, point, _plus(a, c))
-            _put(work, point + span, (b[0] - d[1], b[1] + d[0]))
-            _put(work, point + 2 * span, _minus(a, c))
-            _put(work, point + 3 * span, (b[0] + d[1], b[1] - d[0]))
-
-
-@_part
-def _point(points: Singles, index: int) -> Any:
-    return load(points, index * _POINT), load(points, index * _POINT + LANES)
-
-
-@_part
-def _put(points: Singles, index: int, value: Any) -> None:
-    store(points, index * _POINT, value[0])
-    store(points, index * _POINT + LANES, value[1])
-
-
-@_part
-def _times(value: Any, numbers: NDArray[np.float32], index: int) -> Any:
-    real, imaginary = load_one(numbers, 2 * index), load_one(numbers, 2 * index + 1)
-    return value[0] * real - value[1] * imaginary, value[0] * imaginary + value[1] * real
-
-
-@_part
-def _plus(a: Any, b: Any) -> Any:
-    return a[0] + b[0], a[1] + b[1]
-
-
-@_part
-def _minus(a: Any, b: Any) -> Any:
-    return a[0] - b[0], a[1] - b[1]
+            a, b = get(work, point), times(get(work, point + span), turns, point)
+            put(work, point, plus(a, b))
+            put(work, point + span, minus(a, b))

@@ -31,6 +31,8 @@ _SKY_SHARE = 0.3
 # power. What is left of it would meet mostly the splatter of edges.
 _LEAST_PRESENT, _LEAST_IN_BAND = 0.25, 0.03
 _LEAST_RESPONSE, _LOWEST = 1e-8, 16.0
+# The FREQUENCIES in 2 Hz.
+_FINE_BINS = 16
 # The seconds for which the ratio of two spectra rings.
 _RINGING = 4
 # A window's levels are those of a series with twice the variance of the strain.
@@ -76,9 +78,11 @@ def prepare_templates(
 
     strain = _filtered(block.data, response)
     cell_peaks = peak_energies(bank, strain[:, MARGIN:-MARGIN], n_lags)
-    gains = _gains(block, windows, filters, steady)
+    gains = np.float32(2) / _variances(block, windows, filters, response, steady)
     peaks = _slot_peaks(cell_peaks, gains)
-    odds, merits = weigh_glitches(peaks, slot_peaks(windows.energy, n_lags // 2), weights, ceilings)
+    odds, merits = weigh_glitches(
+        peaks, slot_peaks(windows.energy, n_lags // 2), weights, ceilings, filters.tails
+    )
     filtered = Filtered(strain, cell_peaks, gains, peaks, odds, merits, peaks.max(axis=2))
     # The windows' own series are large, and no longer needed.
     light = Windows(
@@ -119,22 +123,40 @@ def _filtered(data: FloatArray, response: FloatArray) -> Singles:
     return np.pad(fft.irfft(spectrum, n_fft)[:, :n_times], [(0, 0), (MARGIN, MARGIN)])
 
 
-def _gains(block: WhiteBlock, windows: Windows, filters: Filters, steady: Singles) -> Singles:
-    """Return 2 over the variance of z, which follows the noise's drift and falls beside a gap."""
+def _variances(
+    block: WhiteBlock, windows: Windows, filters: Filters, response: FloatArray, steady: Singles
+) -> Singles:
+    """Return the variance of z, which follows the noise's drift and falls after a gap."""
     share, correlation = (each[LEVEL_SHAPES] for each in coverage(windows.stops))
     levels = windows.levels[:, LEVEL_SHAPES] / correlation[:, None] / _BASEBAND_VARIANCE
     # A window that reaches into an empty band knows less, and an unused one nothing.
     blends = filters.level_shares * share[:, None] + 1e-12 * share[:, None]
     variance = levels.mT.astype(np.float32) @ (blends / blends.sum(axis=0)).astype(np.float32)
     variance *= np.maximum(steady, _LEAST_IN_BAND * steady.max(axis=1, keepdims=True))[:, None]
-    for own, present in zip(variance, np.mean(block.slots != 0, axis=2), strict=True):
+    for own, slots, gain in zip(variance, block.slots, response, strict=True):
         # The peak may lie anywhere in its slot, and this is for the place with the most data.
-        padded = np.pad(present, (len(filters.slot_shares) - 1, 0)).astype(np.float32)
-        behind = np.lib.stride_tricks.sliding_window_view(padded, len(filters.slot_shares))[:, ::-1]
+        n_back = len(filters.tails)
+        present = np.pad(np.mean(slots != 0, axis=1), (n_back - 1, 0)).astype(np.float32)
+        behind = np.lib.stride_tricks.sliding_window_view(present, n_back)[:, ::-1]
         behind = np.maximum(behind, np.column_stack([behind[:, 0], behind[:, :-1]]))
         rows = np.flatnonzero(behind.min(axis=1) < 1)
-        own[rows] *= np.maximum(behind[rows] @ filters.slot_shares, _LEAST_PRESENT)
-    return np.divide(2, variance, out=variance)
+        own[rows] *= np.maximum(behind[rows] @ _slot_shares(filters, gain), _LEAST_PRESENT)
+    return variance
+
+
+def _slot_shares(filters: Filters, response: FloatArray) -> Singles:
+    """Return each filter's share of power from its peak on, then in each slot's length before.
+
+    The spectrum decides those shares, since a merger's frequency rises with time.
+    """
+    typical = filters.power.reshape(len(filters.power), -1, _FINE_BINS).sum(axis=2)
+    actual = typical * (response**2).reshape(-1, _FINE_BINS).mean(axis=1)
+    below, now = (np.cumsum(np.pad(each, [(0, 0), (1, 0)]), axis=1) for each in (typical, actual))
+    tails = [
+        np.interp(tail * old[-1], old, new / (new[-1] or 1))
+        for tail, old, new in zip(filters.tails.T, below, now, strict=True)
+    ]
+    return -np.diff(np.transpose(tails), axis=0, prepend=1).astype(np.float32)
 
 
 @numba.njit(cache=True, nogil=True, fastmath=True)

@@ -16,30 +16,36 @@ from scipy import ndimage
 from .._lanes import Singles
 from .._validation import FloatArray
 from ._coherent import NEIGHBOUR_SLOTS, PEAK_SHARE, glitch_ratios
-from ._filters import MOST_BEFORE, SLOT_SAMPLES
 from ._loudness import LOG, RATIO, SLOPE, STEPS, loudness_ratios
 from ._pairs import LOUD_ENERGY
 
 # Prior odds in a slot, for a glitch that fills a window, and for one that is just like a template.
 WINDOW_ODDS, TEMPLATE_ODDS = 1e-3, 1e-5
-# An inspiral catches up to this share of anything loud that it passes through.
-_ECHO_SHARE, _ECHO_SLOTS = 1 / 25, MOST_BEFORE // SLOT_SAMPLES
+# A template catches no more of something loud than the share of an inspiral that overlaps it. That
+# is taken to lie between these, for anything of this |z|^2 or more.
+_ECHO_SHARES, _ECHOING_SQUARE = (3e-4, 1 / 25), 400.0
 # From this |z|^2 up, where sums begin to matter, ln(ratio) - |z|^2 / 2 only falls.
 _TYPICAL_SQUARE = 25.0
 
 
 class _Glitches(NamedTuple):
-    """For each slot of one detector: the factor on |z|^2, ln G, and the |z|^2 of an echo."""
+    """For each slot of one detector: the factor on |z|^2, and ln G."""
 
     scale: FloatArray
     log_odds: FloatArray
-    echo: FloatArray
 
 
 def weigh_glitches(
-    peaks: Singles, window_peaks: FloatArray, weights: FloatArray, ceilings: FloatArray
+    peaks: Singles,
+    window_peaks: FloatArray,
+    weights: FloatArray,
+    ceilings: FloatArray,
+    tails: Singles,
 ) -> tuple[Singles, Singles]:
-    """Return the ``glitch_odds`` and the ``merits`` that go with the filters' ``peaks``."""
+    """Return the ``glitch_odds`` and the ``merits`` that go with the filters' ``peaks``.
+
+    ``tails`` are the filters' shares of power that lie each number of slots back, or further.
+    """
     ratios = loudness_ratios()
     loudest = np.maximum(peaks.max(axis=2), 2 * window_peaks.max(axis=1))
     # As for a pair, loud data are scaled down, so that a small misfit does not make a glitch.
@@ -48,13 +54,25 @@ def weigh_glitches(
     any_template = _average_ratios(peaks, scale, weights, ratios)
     nearby = WINDOW_ODDS * any_window[:, 0] + TEMPLATE_ODDS * any_template
     log_odds = np.log(PEAK_SHARE * _highest_within(nearby, NEIGHBOUR_SLOTS))
-    echo = _ECHO_SHARE * _highest_within(loudest, _ECHO_SLOTS)
-    odds, merits = np.empty_like(peaks), np.empty_like(peaks)
+    odds, merits = np.zeros_like(peaks), np.empty_like(peaks)
     prefactor = ratios[int(_TYPICAL_SQUARE * STEPS), LOG] - _TYPICAL_SQUARE / 2
     offsets = (np.log(np.maximum(ceilings, 1e-300)) + prefactor) / 2
-    for row, glitches in enumerate(map(_Glitches, scale, log_odds, echo)):
+    for row, glitches in enumerate(map(_Glitches, scale, log_odds)):
+        _mark_echoes(peaks[row], loudest[row], tails, odds[row])
         _fill(peaks[row], glitches, offsets, ratios, (odds[row], merits[row]))
     return odds, merits
+
+
+def _mark_echoes(peaks: Singles, loudest: FloatArray, tails: Singles, out: Singles) -> None:
+    """Fill ``out`` with the |z|^2 that each filter may owe to something loud at another time."""
+    shares, reach = np.clip(2 * tails, *_ECHO_SHARES), len(tails) - 1
+    is_top = (loudest >= _highest_within(loudest, 1)) & (loudest > _ECHOING_SQUARE)
+    for slot in np.flatnonzero(is_top):
+        # Later filters reach back to it, and its own inspiral reaches back to earlier ones.
+        later, earlier = out[slot : slot + reach + 1], out[max(slot - reach, 0) : slot + 1][::-1]
+        own = shares[:, [peaks[slot].argmax()]]
+        for side, share in (later, shares), (earlier, own):
+            np.maximum(side, loudest[slot] * share[: len(side)], out=side)
 
 
 def _highest_within(values: FloatArray, n_slots: int) -> FloatArray:
@@ -82,13 +100,14 @@ def _fill(
     ratios: FloatArray,
     out: tuple[Singles, Singles],
 ) -> None:
+    """Fill in the odds and the merits. The odds come in holding the |z|^2 of an echo."""
     (odds, merits), most, top = out, np.log(PEAK_SHARE), len(ratios) - 1
     for slot in range(len(peaks)):
-        scale, nearby, echo = glitches.scale[slot], glitches.log_odds[slot], glitches.echo[slot]
+        scale, nearby = glitches.scale[slot], glitches.log_odds[slot]
         for index in range(peaks.shape[1]):
             peak = peaks[slot, index]
             own = _log_ratio(ratios, peak * scale)
-            log_odds = most if peak < echo else min(nearby - own, most)
+            log_odds = most if peak < odds[slot, index] else min(nearby - own, most)
             # A pair's loudness is scaled down too, when it passes the end of the table.
             peak = min(peak, top / STEPS)
             rival = log_odds + (own if scale == 1 else _log_ratio(ratios, peak))

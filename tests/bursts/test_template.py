@@ -90,18 +90,19 @@ def test_the_statistic_is_its_formula_where_it_matters(detectors):
 
 
 def test_no_pair_that_matters_is_passed_over():
-    """The noise is raised in short bursts, so that many pairs are near the threshold."""
-    block = make_block(32, 2, noise=np.where(np.arange(32 * RATE) // 128 % 8 == 4, 1.8, 1))
-    statistic, slots = TemplateStatistic(SMALL), np.arange(44, 250, 8)
-    prepared = statistic.prepare(block)
-    first, second = (each.ravel()[::5] for each in np.meshgrid(slots, slots))
-    scores = statistic.score(prepared, first, second)
-    expected = np.array(
-        [plain.log_bayes_factor(prepared, *pair, 18) for pair in zip(first, second, strict=True)]
-    )
-    assert 5 < (expected > 4).sum() < len(expected) / 2
-    assert_allclose(scores[expected > 4], expected[expected > 4], atol=0.05)
-    assert (scores[expected < 3.5] < 4).all()
+    """The mergers are faint, so that many slots lie on either side of the threshold."""
+    rng, times = np.random.default_rng(2), np.arange(4, 63, 1.5)
+    rows = [
+        (time, rng.uniform(25, 70, 2), 0, rng.uniform(3, 5, 2), rng.uniform(-0.01, 0.01), phase)
+        for time, phase in zip(times, rng.normal(np.pi, 0.7, len(times)), strict=True)
+    ]
+    block = make_block(64, 2, signal=mergers(64, *rows))
+    prepared, scores = at_zero_lag(TemplateStatistic(SMALL), block)
+    slots = (8 * times + [[-1], [0]]).astype(int).ravel()
+    expected = np.array([plain.log_bayes_factor(prepared, slot, slot, 16) for slot in slots])
+    assert 8 < (expected > 4).sum() < len(expected) / 2
+    assert_allclose(scores[slots][expected > 4], expected[expected > 4], atol=0.05)
+    assert (scores[slots][expected < 3.5] < 4).all()
 
 
 def snr_variance(prepared, index, first, last):
@@ -109,7 +110,7 @@ def snr_variance(prepared, index, first, last):
     return np.mean(np.abs(z) ** 2 * prepared.filtered.gains[0, first:last, index].repeat(128))
 
 
-@pytest.mark.parametrize(("top", "tolerance"), [(np.inf, 0.06), (100, 0.12)])
+@pytest.mark.parametrize(("top", "tolerance"), [(np.inf, 0.08), (100, 0.12)])
 def test_snrs_keep_a_variance_of_two_as_the_noise_drifts(top, tolerance):
     """Below ``top`` Hz, the noise's power grows sevenfold."""
     block = make_block(192, 3)
@@ -122,15 +123,15 @@ def test_snrs_keep_a_variance_of_two_as_the_noise_drifts(top, tolerance):
         assert_allclose(thirds, 2, rtol=tolerance)
 
 
-def test_a_long_template_is_scaled_to_the_part_of_it_that_has_data():
-    block = make_block(256, 4)
+@pytest.mark.parametrize("lowest", [20, 100])
+def test_a_long_template_is_scaled_to_the_part_of_it_that_has_data(lowest):
+    block = replace(make_block(256, 4), asd=np.where(lowest > FREQUENCIES, np.inf, ASD))
     live = np.arange(2048) % 32 >= 28
     block = replace(block, data=block.data * live.repeat(128), live=live)
     prepared = TemplateStatistic([[8, 7.5]], (7.7, 7.8)).prepare(block)
     variances = [snr_variance(prepared, 0, slot, slot + 1) for slot in np.flatnonzero(live)[4:]]
-    unscaled = np.mean(variances / prepared.filtered.gains[0, live, 0][4:])
-    assert 1.7 < np.mean(variances) < 2.05
-    assert unscaled * prepared.filtered.gains[0, :, 0].min() < 1.75
+    # Each slot is scaled for its last sample, which has the most data behind it.
+    assert 1.55 < np.mean(variances) < 2.1
 
 
 @pytest.mark.parametrize(

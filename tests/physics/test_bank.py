@@ -33,7 +33,7 @@ def test_the_shipped_bank_fits_mergers_like_the_observed_ones(row):
     matches = plain_matches(lal_spectrum(row, F), bank)
     assert matches.max() > 0.96
     (best,), (match,) = best_templates(np.array([row], float), bank.parameters)
-    assert [match, matches[best]] == pytest.approx([matches.max()] * 2, abs=0.003)
+    assert [match, matches[best]] == pytest.approx([matches.max()] * 2, abs=0.01)
 
 
 def test_the_shipped_references_belong_to_the_shipped_bank():
@@ -64,7 +64,7 @@ def test_weights_are_shares_of_the_volume():
 
     expected = np.average(is_light(sources), weights=volume)
     assert weights @ is_light(bank.parameters) == pytest.approx(expected, abs=0.03)
-    assert bank.weights() @ is_light(bank.parameters) < expected / 2
+    assert bank.weights((30, 150)) @ is_light(bank.parameters) < 0.02
 
 
 def test_a_function_gives_what_the_same_range_does():

@@ -5,6 +5,8 @@ import pytest
 
 from skpopcorn import Strain, read_strain, search_strain
 
+both = pytest.mark.parametrize("statistic", ["burst", "template"])
+
 
 @pytest.fixture(scope="module")
 def stretches(data_dir):
@@ -16,8 +18,11 @@ def stretches(data_dir):
     }
 
 
-def test_gw150914_is_louder_than_every_slide(data_dir):
-    result = search_strain(data_dir / "gwosc" / "*1126259446*.hdf5", n_injections=50)
+@both
+def test_gw150914_is_louder_than_every_slide(data_dir, statistic):
+    result = search_strain(
+        data_dir / "gwosc" / "*1126259446*.hdf5", statistic=statistic, n_injections=50
+    )
     loudest = result.candidates[0]
     assert loudest["gps_time"] == pytest.approx(1126259462.42, abs=0.1)
     assert loudest["statistic"] > result.background["statistic"].max() + 5
@@ -26,23 +31,29 @@ def test_gw150914_is_louder_than_every_slide(data_dir):
     assert result.rate_interval(0.9)[0] > 0
 
 
-def test_real_mergers_are_the_loudest_in_their_stretches_and_significant_together(stretches):
-    result = search_strain([strain for strain, _ in stretches.values()], n_injections=1)
+@both
+def test_real_mergers_are_the_loudest_in_their_stretches_and_significant_together(
+    stretches, statistic
+):
+    result = search_strain(
+        [strain for strain, _ in stretches.values()], statistic=statistic, n_injections=1
+    )
     times, n_found = result.candidates["gps_time"], 0
     for strain, merger in stretches.values():
         loudest = times[(times > strain.gps_start) & (times < strain.gps_end)][0]
         n_found += abs(loudest - float(merger or "nan")) < 0.25
-    assert n_found >= 10
+    assert n_found == 13
     assert result.p_value < 0.01
 
 
-def test_shifting_one_detector_removes_the_evidence(stretches):
+@both
+def test_shifting_one_detector_removes_the_evidence(stretches, statistic):
     shifted = []
     for strain, _ in stretches.values():
         step = round(3 * strain.sample_rate)
         data = [strain.data[0, step:], strain.data[1, :-step]]
         shifted.append(Strain(data, strain.sample_rate, strain.gps_start))
-    assert search_strain(shifted, n_slides=20, n_injections=1).p_value > 0.05
+    assert search_strain(shifted, statistic=statistic, n_slides=20, n_injections=1).p_value > 0.05
 
 
 @pytest.mark.parametrize("name", ["GW170814", "GW190514_065416", "GW191204_171526"])
