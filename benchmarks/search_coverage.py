@@ -1,13 +1,14 @@
 """The rate's bias, its interval's coverage and p_astro's calibration, on simulated runs.
 
 Each run is H1-L1 design noise with mergers down to SNR 3, at a rate that is drawn log-uniformly.
-About 3,000 mergers above SNR 8 in all give the bias to 1%. Needs the gw extra.
+The default 550 runs give the bias to about 1%. Needs the gw extra.
 
 With --keep, a study can be run in pieces with different seeds, each adding to the same report.
 """
 
 import argparse
 import json
+import warnings
 from itertools import pairwise
 from pathlib import Path
 
@@ -18,6 +19,7 @@ from scipy.stats import binomtest
 
 from skpopcorn import MergerSimulator, search_strain
 from skpopcorn.physics import DESIGN_SPECTRA, design_asd, merger_spectra
+from skpopcorn.strain import GapWarning
 
 LEAST_SNR, SAMPLE_RATE = 3.0, 1024
 # A candidate is real if a merger of any SNR is this near, less what chance alone gives.
@@ -127,7 +129,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
     add("--statistic", default="burst")
-    add("--runs", type=int, default=300)
+    add("--runs", type=int, default=550)
     add("--seed", type=int, default=1000)
     add("--seconds", type=int, default=512, help="in a run")
     add("--per-hour", type=float, nargs=2, default=(20, 200), help="mergers above SNR 8")
@@ -136,6 +138,7 @@ if __name__ == "__main__":
     add("--injections", type=int, default=400)
     add("--keep", type=Path, help="a file that gathers runs; the report is of all that it holds")
     options = parser.parse_args()
+    warnings.simplefilter("ignore", GapWarning)  # The loudest glitches are cut as spikes.
     runs = [one_run(options, number) for number in range(options.runs)]
     if options.keep:
         with options.keep.open("a") as file:
