@@ -107,11 +107,11 @@ def _score_group(
     n_empty = -(-n_trials // _TRIALS_FOR_EACH_EMPTY_PIECE)
     origins, present = _cut_pieces(ground, n_empty + n_trials, before, rng)
     data = block.slots[[[0], [1]], origins].reshape(2, n_empty + n_trials, -1)
-    ahead = (_SLOTS_FROM_MERGER - rng.random(n_trials)) * SLOT_SECONDS
+    ahead = np.subtract(_SLOTS_FROM_MERGER, rng.random(n_trials)) * SLOT_SECONDS
     data[:, n_empty:] += to_pieces(spectra, ahead, block.sample_rate, data.shape[2])
     # What falls in a gap is lost, as it is of a real merger.
     data = data.reshape(*origins.shape, -1) * present[..., None]
-    trials = replace(block, data=data.reshape(2, -1), live=present.all(axis=0))
+    trials = replace(block, data=data.reshape(2, -1), live=present[0] & present[1])
     ready = statistic.prepare_trials(trials, ground.prepared, origins)
 
     own, empty = n_empty + np.arange(n_trials), np.arange(n_trials) % n_empty

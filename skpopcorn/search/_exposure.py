@@ -86,7 +86,7 @@ def unshadowed(counts: FloatArray, seconds: float) -> FloatArray:
 
 
 def _histogram(statistic: FloatArray, weight: FloatArray) -> FloatArray:
-    return np.bincount(to_bins(statistic), weight * (statistic > -np.inf), N_BINS)
+    return np.bincount(to_bins(statistic), weight * (statistic > -np.inf), N_BINS).astype(float)
 
 
 def _sampling_variance(statistic: FloatArray, weight: FloatArray) -> FloatArray:

@@ -20,7 +20,7 @@ def draw_white_spectra(
 
     Their squares add up to 1 over the band that the block holds.
     """
-    masses = np.exp(rng.uniform(*np.log(chirp_mass), n_trials))
+    masses = np.exp(rng.uniform(np.log(chirp_mass[0]), np.log(chirp_mass[1]), n_trials))
     ratios, spins = rng.uniform(*_MASS_RATIOS, n_trials), rng.uniform(*_SPINS, n_trials)
     heavier = masses * (1 + ratios) ** 0.2 / ratios**0.6
     face_on = merger_spectra(np.column_stack([heavier, heavier * ratios, spins]), FREQUENCIES)
