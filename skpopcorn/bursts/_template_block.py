@@ -78,10 +78,11 @@ def prepare_templates(
 
     strain = _filtered(block.data, response)
     cell_peaks = peak_energies(bank, strain[:, MARGIN:-MARGIN], n_lags)
-    gains = np.float32(2) / _variances(block, windows, filters, response, steady)
+    shares = np.array([_slot_shares(filters, each) for each in response])
+    gains = np.float32(2) / _variances(block, windows, filters, shares, steady)
     peaks = _slot_peaks(cell_peaks, gains)
     odds, merits = weigh_glitches(
-        peaks, slot_peaks(windows.energy, n_lags // 2), weights, ceilings, filters.tails
+        peaks, slot_peaks(windows.energy, n_lags // 2), weights, ceilings, shares
     )
     filtered = Filtered(strain, cell_peaks, gains, peaks, odds, merits, peaks.max(axis=2))
     # The windows' own series are large, and no longer needed.
@@ -124,7 +125,7 @@ def _filtered(data: FloatArray, response: FloatArray) -> Singles:
 
 
 def _variances(
-    block: WhiteBlock, windows: Windows, filters: Filters, response: FloatArray, steady: Singles
+    block: WhiteBlock, windows: Windows, filters: Filters, shares: Singles, steady: Singles
 ) -> Singles:
     """Return the variance of z, which follows the noise's drift and falls after a gap."""
     share, correlation = (each[LEVEL_SHAPES] for each in coverage(windows.stops))
@@ -133,14 +134,14 @@ def _variances(
     blends = filters.level_shares * share[:, None] + 1e-12 * share[:, None]
     variance = levels.mT.astype(np.float32) @ (blends / blends.sum(axis=0)).astype(np.float32)
     variance *= np.maximum(steady, _LEAST_IN_BAND * steady.max(axis=1, keepdims=True))[:, None]
-    for own, slots, gain in zip(variance, block.slots, response, strict=True):
+    for own, slots, own_shares in zip(variance, block.slots, shares, strict=True):
         # The peak may lie anywhere in its slot, and this is for the place with the most data.
         n_back = len(filters.tails)
         present = np.pad(np.mean(slots != 0, axis=1), (n_back - 1, 0)).astype(np.float32)
         behind = np.lib.stride_tricks.sliding_window_view(present, n_back)[:, ::-1]
         behind = np.maximum(behind, np.column_stack([behind[:, 0], behind[:, :-1]]))
         rows = np.flatnonzero(behind.min(axis=1) < 1)
-        own[rows] *= np.maximum(behind[rows] @ _slot_shares(filters, gain), _LEAST_PRESENT)
+        own[rows] *= np.maximum(behind[rows] @ own_shares, _LEAST_PRESENT)
     return variance
 
 
@@ -156,7 +157,7 @@ def _slot_shares(filters: Filters, response: FloatArray) -> Singles:
         np.interp(tail * old[-1], old, new / (new[-1] or 1))
         for tail, old, new in zip(filters.tails.T, below, now, strict=True)
     ]
-    return -np.diff(np.transpose(tails), axis=0, prepend=1).astype(np.float32)
+    return np.maximum(-np.diff(np.transpose(tails), axis=0, prepend=1), 0).astype(np.float32)
 
 
 @numba.njit(cache=True, nogil=True, fastmath=True)

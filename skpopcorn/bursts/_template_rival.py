@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numba
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from .._lanes import Singles
@@ -20,10 +21,12 @@ from ._loudness import LOG, RATIO, SLOPE, STEPS, loudness_ratios
 from ._pairs import LOUD_ENERGY
 
 # Prior odds in a slot, for a glitch that fills a window, and for one that is just like a template.
-WINDOW_ODDS, TEMPLATE_ODDS = 1e-3, 1e-5
-# A template catches no more of something loud than the share of an inspiral that overlaps it. That
-# is taken to lie between these, for anything of this |z|^2 or more.
-_ECHO_SHARES, _ECHOING_SQUARE = (3e-4, 1 / 25), 400.0
+WINDOW_ODDS, TEMPLATE_ODDS = 1e-3, 1e-7
+# A window past this |z|^2 holds more than noise. Noise adds about this much to an echo's |z|.
+_EXCESS_SQUARE, _ECHO_NOISE = 80.0, 2.0
+# Anything past this |z|^2 echoes with at least the first share of it, and its inspiral with at most
+# the second.
+_ECHOING_SQUARE, _ECHO_SHARES = 400.0, (3e-4, 1 / 25)
 # From this |z|^2 up, where sums begin to matter, ln(ratio) - |z|^2 / 2 only falls.
 _TYPICAL_SQUARE = 25.0
 
@@ -40,11 +43,11 @@ def weigh_glitches(
     window_peaks: FloatArray,
     weights: FloatArray,
     ceilings: FloatArray,
-    tails: Singles,
+    shares: Singles,
 ) -> tuple[Singles, Singles]:
     """Return the ``glitch_odds`` and the ``merits`` that go with the filters' ``peaks``.
 
-    ``tails`` are the filters' shares of power that lie each number of slots back, or further.
+    ``shares`` has, for each detector, the filters' shares of power in each slot back from the peak.
     """
     ratios = loudness_ratios()
     loudest = np.maximum(peaks.max(axis=2), 2 * window_peaks.max(axis=1))
@@ -58,21 +61,32 @@ def weigh_glitches(
     prefactor = ratios[int(_TYPICAL_SQUARE * STEPS), LOG] - _TYPICAL_SQUARE / 2
     offsets = (np.log(np.maximum(ceilings, 1e-300)) + prefactor) / 2
     for row, glitches in enumerate(map(_Glitches, scale, log_odds)):
-        _mark_echoes(peaks[row], loudest[row], tails, odds[row])
+        _mark_crossings(2 * window_peaks[row].max(axis=0), shares[row], odds[row])
+        _mark_echoes(peaks[row], loudest[row], shares[row], odds[row])
         _fill(peaks[row], glitches, offsets, ratios, (odds[row], merits[row]))
     return odds, merits
 
 
-def _mark_echoes(peaks: Singles, loudest: FloatArray, tails: Singles, out: Singles) -> None:
-    """Fill ``out`` with the |z|^2 that each filter may owe to something loud at another time."""
-    shares, reach = np.clip(2 * tails, *_ECHO_SHARES), len(tails) - 1
+def _mark_crossings(windows: FloatArray, shares: Singles, out: Singles) -> None:
+    """Fill ``out`` with the |z|^2 that each inspiral may owe to the excess power that it crosses.
+
+    By the Cauchy-Schwarz inequality, a slot adds at most the root of its power times the filter's.
+    """
+    excess = np.pad(np.sqrt(windows) * (windows > _EXCESS_SQUARE), (len(shares) - 1, 0))
+    behind = sliding_window_view(excess, len(shares))[:, ::-1][:, NEIGHBOUR_SLOTS:]
+    rows = np.flatnonzero(behind.any(axis=1))
+    out[rows] = (behind[rows] @ np.sqrt(shares[NEIGHBOUR_SLOTS:]) + _ECHO_NOISE) ** 2
+
+
+def _mark_echoes(peaks: Singles, loudest: FloatArray, shares: Singles, out: Singles) -> None:
+    """Raise ``out`` to what any filter may catch of something loud, or of its inspiral."""
+    reach = len(shares) - 1
     is_top = (loudest >= _highest_within(loudest, 1)) & (loudest > _ECHOING_SQUARE)
     for slot in np.flatnonzero(is_top):
-        # Later filters reach back to it, and its own inspiral reaches back to earlier ones.
         later, earlier = out[slot : slot + reach + 1], out[max(slot - reach, 0) : slot + 1][::-1]
-        own = shares[:, [peaks[slot].argmax()]]
-        for side, share in (later, shares), (earlier, own):
-            np.maximum(side, loudest[slot] * share[: len(side)], out=side)
+        tail = np.cumsum(shares[::-1, peaks[slot].argmax()])[::-1][: len(earlier), None]
+        np.maximum(earlier, loudest[slot] * np.clip(2 * tail, *_ECHO_SHARES), out=earlier)
+        np.maximum(later, loudest[slot] * _ECHO_SHARES[0], out=later)
 
 
 def _highest_within(values: FloatArray, n_slots: int) -> FloatArray:

@@ -64,3 +64,10 @@ def test_neither_a_real_glitch_nor_its_echo_is_a_candidate(stretches, name):
     glitch = white.times[np.nan_to_num(np.abs(white.data)).max(axis=0).argmax()]
     after = search_strain(strain, n_slides=1, n_injections=1).candidates["gps_time"] - glitch
     assert not ((after > -1) & (after < 3)).any()
+
+
+@pytest.mark.parametrize("name", ["GW190513_205428", "GW190514_065416"])
+def test_an_inspiral_that_crosses_scattered_light_is_no_merger(stretches, name):
+    strain, _ = stretches[f"{name}.npz"]
+    result = search_strain(strain, statistic="template", n_slides=1, n_injections=1)
+    assert result.candidates["statistic"][1:].max(initial=0) < 6
