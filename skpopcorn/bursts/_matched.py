@@ -4,8 +4,8 @@ The inverse Fourier transform is our own, because it runs on sixteen templates a
 lane of a vector. It takes in the product with the data, and gives out only the cells' peaks, so no
 SNR series is ever stored. That is several times as fast as a library's transform.
 
-An SNR series holds no negative frequencies, so its even samples and its odd ones each come from a
-transform of half the length.
+An SNR series holds no negative frequencies, so its even samples come from a transform of half the
+length. The odd ones are interpolated from four of those, which leaves a peak within a few percent.
 """
 
 from functools import lru_cache
@@ -18,9 +18,9 @@ from scipy import fft
 
 from .._lanes import LANES, Singles, aligned_zeros, larger, load, spread, store
 from .._validation import IntArray
-from ..physics import TemplateBank
+from ..physics import FREQUENCIES, TemplateBank
 from ._butterflies import POINT, bit_reversed, get, join_fours, minus, plus, put, times
-from ._filters import AFTER, CELL, make_filters
+from ._filters import AFTER, CELL, SAMPLE_RATE, make_filters
 
 # Points in a transform: at least this many filters' lengths, within these limits.
 _LENGTHS, _FEWEST_POINTS, _MOST_POINTS = 2, 1024, 8192
@@ -41,6 +41,7 @@ class _Group(NamedTuple):
     spectra: Singles  # (vector, frequency, part, lane), conjugated
     turns: Singles  # (k, part): exp(2 pi i k / points)
     order: IntArray
+    between: Singles  # (vector, near or far, part, lane): the factors that interpolate
 
 
 def peak_energies(bank: TemplateBank, data: Singles, n_lags: int) -> Singles:
@@ -58,10 +59,10 @@ def peak_energies(bank: TemplateBank, data: Singles, n_lags: int) -> Singles:
         for samples, out, reach in zip(data, peaks, (0, n_lags), strict=True):
             padded = np.pad(samples, (group.before + _SPARE, 2 * n_points))
             pieces = np.lib.stride_tricks.sliding_window_view(padded, 2 * n_points)
-            even = fft.rfft(pieces[: len(samples) : hop], norm="forward").take(group.order, axis=1)
-            odd = even * np.exp(1j * np.pi * group.order / n_points).astype(np.complex64)
-            both = np.stack([even, odd], axis=1).view(np.float32)
-            _filter_pieces(group, both, (hop // CELL, reach), work, out)
+            spectra = fft.rfft(pieces[: len(samples) : hop], norm="forward").take(
+                group.order, axis=1
+            )
+            _filter_pieces(group, spectra.view(np.float32), (hop // CELL, reach), work, out)
     return peaks
 
 
@@ -71,7 +72,7 @@ def _groups(bank: TemplateBank) -> list[_Group]:
     series = np.split(filters.taps.view(np.complex64)[:, 0], filters.ends[1:-1])
     lengths = np.diff(filters.ends).reshape(-1, LANES).max(axis=1)
     sizes = np.clip(2 ** np.ceil(np.log2(_LENGTHS * lengths)), _FEWEST_POINTS, _MOST_POINTS)
-    groups = []
+    groups, factors = [], _interpolation(filters.power)
     for n_points, run in groupby(range(len(sizes)), lambda vector: int(sizes[vector])):
         vectors, order = list(run), bit_reversed(n_points)
         before = int(lengths[vectors].max()) - AFTER
@@ -84,37 +85,61 @@ def _groups(bank: TemplateBank) -> list[_Group]:
             spectrum = fft.fft(taps, overwrite_x=True).take(order, axis=1).T
             out[:, 0], out[:, 1] = spectrum.real, -spectrum.imag
         turns = np.exp(2j * np.pi * np.arange(n_points) / n_points).astype(np.complex64)
-        groups.append(_Group(vectors[0] * LANES, before, spectra, turns.view(np.float32), order))
+        first, between = vectors[0] * LANES, factors[vectors].copy()
+        groups.append(_Group(first, before, spectra, turns.view(np.float32), order, between))
     return groups
+
+
+def _interpolation(power: Singles) -> Singles:
+    """Return the least-squares factors c for the sample between z[-1] and z[1].
+
+    It is c z[-1] + conj(c) z[1] for the near pair, plus the like for z[-3] and z[3].
+    """
+    angles = 2 * np.pi * FREQUENCIES / SAMPLE_RATE
+    basis = 2 * np.array([f(k * angles) for k in (1, 3) for f in (np.cos, np.sin)])
+    # A little power everywhere keeps the factors small, for data with another spectrum.
+    shares = power / np.maximum(power.sum(axis=1, keepdims=True), 1e-30) + 1e-3 / len(angles)
+    normal = (shares @ (basis[:, None] * basis).reshape(16, -1).T).reshape(-1, 4, 4)
+    factors = np.linalg.solve(normal, (shares @ basis.T)[..., None])
+    return factors.reshape(-1, LANES, 2, 2).transpose(0, 2, 3, 1).astype(np.float32)
 
 
 @_kernel
 def _filter_pieces(
     group: _Group, data: Singles, cells: tuple[int, int], work: Singles, out: Singles
 ) -> None:
-    """``data`` has the spectra of (piece, even or odd); ``cells`` is (in a piece, reach)."""
+    """``data`` has the spectrum of each piece; ``cells`` is (in a piece, reach)."""
     n_points, (n_cells, n_filters), (hop, reach) = len(group.order), out.shape, cells
-    even = np.empty((hop, LANES), np.float32)
     for vector in range(len(group.spectra)):
         for piece in range(len(data)):
             count = min(hop, n_cells - piece * hop)
-            _transform(group.spectra[vector], data[piece, 0], group.turns, work, n_points)
+            _transform(group.spectra[vector], data[piece], group.turns, work, n_points)
+            _square(work, group.between[vector], (2 * _SPARE + count * CELL) // 2 - 2)
             for cell in range(count):
-                store(even, cell * LANES, _peak(work, _SPARE + cell * CELL + 1, reach))
-            _transform(group.spectra[vector], data[piece, 1], group.turns, work, n_points)
-            for cell in range(count):
-                peak = larger(load(even, cell * LANES), _peak(work, _SPARE + cell * CELL, reach))
+                start, peak = _SPARE + cell * CELL, spread(0)
+                for point in range((start - reach) // 2, (start + CELL + reach + 1) // 2):
+                    peak = larger(peak, load(work, point * LANES))
                 store(out, (piece * hop + cell) * n_filters + group.first + vector * LANES, peak)
 
 
+@_kernel
+def _square(work: Singles, factors: Singles, stop: int) -> None:
+    """Replace the points by one vector each: the larger square of theirs and of the next sample."""
+    near, far = get(factors, 0), get(factors, 1)
+    a, b, c = get(work, 0), get(work, 1), get(work, 2)
+    for point in range(1, stop):
+        d = get(work, point + 2)
+        real, imaginary = plus(_both_ways(near, b, c), _both_ways(far, a, d))
+        square = larger(b[0] * b[0] + b[1] * b[1], real * real + imaginary * imaginary)
+        store(work, point * LANES, square)
+        a, b, c = b, c, d
+
+
 @_part
-def _peak(work: Singles, start: int, reach: int) -> Any:
-    """Return the largest square of every other sample, for the cell that begins at ``start``."""
-    peak = spread(0)
-    for point in range((start - reach) // 2, (start + CELL + reach) // 2):
-        real, imaginary = get(work, point)
-        peak = larger(peak, real * real + imaginary * imaginary)
-    return peak
+def _both_ways(factor: Any, early: Any, late: Any) -> Any:
+    """Return factor * early + conj(factor) * late."""
+    total, step = plus(early, late), minus(early, late)
+    return factor[0] * total[0] - factor[1] * step[1], factor[0] * total[1] + factor[1] * step[0]
 
 
 @_kernel

@@ -15,7 +15,7 @@ from ._windows import measure_windows, to_baseband
 
 BankLike = TemplateBank | str | os.PathLike[str] | ArrayLike | None
 # Gaussian noise passes this Bayes factor every few minutes. Sums that cannot reach it end early.
-_LEAST_BAYES_FACTOR = np.exp(3.8)
+_LEAST_BAYES_FACTOR = np.exp(3.9)
 
 
 class TemplateStatistic(Statistic):

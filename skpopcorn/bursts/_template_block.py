@@ -15,10 +15,10 @@ from ._coherent import sky_projections
 from ._filters import LEVEL_SHAPES, SAMPLE_RATE, SLOT_SAMPLES, Filters, make_filters
 from ._loudness import loudness_ratios
 from ._matched import peak_energies
-from ._sky_prior import sky_prior
+from ._sky_prior import PHASES, sky_prior
 from ._statistic import UnsearchableBlock, WhiteBlock
 from ._template_pairs import MARGIN, SLOT_CELLS, Evidence, Filtered, Model, weigh_pairs
-from ._template_rival import weigh_glitches
+from ._template_rival import EARLY_SLOTS, weigh_glitches
 from ._windows import Windows, slot_peaks
 
 # A merger's typical frequency, in Hz, at which a fraction of a sample's delay turns its phase.
@@ -27,9 +27,11 @@ _PITCH = 80.0
 _PEAK_CYCLES = 0.066
 # The most of the sky's prior that fits one signal, for any two sites.
 _SKY_SHARE = 0.3
+# That share is tabulated in this many steps, for a signal of about this log likelihood ratio.
+_N_BALANCES, _TYPICAL_LOG_RATIO = 32, 14.0
 # A template is scaled up no further once the time, or the band, with data holds so little of its
 # power. What is left of it would meet mostly the splatter of edges.
-_LEAST_PRESENT, _LEAST_IN_BAND = 0.25, 0.03
+_LEAST_PRESENT, _LEAST_IN_BAND, _LEAST_EARLY = 0.25, 0.03, 0.01
 _LEAST_RESPONSE, _LOWEST = 1e-8, 16.0
 # The FREQUENCIES in 2 Hz.
 _FINE_BINS = 16
@@ -72,9 +74,11 @@ def prepare_templates(
     weights /= weights.sum()
     widths = np.maximum(_PEAK_CYCLES * SAMPLE_RATE / filters.bandwidths, 1)
     ceilings = weights * _SKY_SHARE * widths / SLOT_SAMPLES
-    sky = _sky(block.detectors, block.sensitivity_ratio)
+    sky, balance = _sky(block.detectors, block.sensitivity_ratio)
     ratios, projections = loudness_ratios(), sky_projections()
-    model = Model(filters.taps, filters.ends, weights, ceilings, ratios, sky, projections, least)
+    model = Model(
+        filters.taps, filters.ends, weights, ceilings, balance, ratios, sky, projections, least
+    )
 
     strain = _filtered(block.data, response)
     cell_peaks = peak_energies(bank, strain[:, MARGIN:-MARGIN], n_lags)
@@ -84,7 +88,8 @@ def prepare_templates(
     odds, merits = weigh_glitches(
         peaks, slot_peaks(windows.energy, n_lags // 2), weights, ceilings, shares
     )
-    filtered = Filtered(strain, cell_peaks, gains, peaks, odds, merits, peaks.max(axis=2))
+    early = np.maximum(shares[:, EARLY_SLOTS + 1 :].sum(axis=1), _LEAST_EARLY)
+    filtered = Filtered(strain, cell_peaks, gains, peaks, odds, merits, peaks.max(axis=2), early)
     # The windows' own series are large, and no longer needed.
     light = Windows(
         windows.modes[:0].copy(), windows.energy[:0].copy(), windows.levels, windows.stops
@@ -93,11 +98,18 @@ def prepare_templates(
 
 
 @lru_cache(maxsize=32)
-def _sky(detectors: tuple[str, str], sensitivity_ratio: tuple[float, float]) -> Singles:
+def _sky(
+    detectors: tuple[str, str], sensitivity_ratio: tuple[float, float]
+) -> tuple[Singles, FloatArray]:
+    """Return the prior, and how much of _SKY_SHARE fits each balance of the detectors' SNRs."""
     prior = sky_prior(detectors, sensitivity_ratio, _PITCH, SAMPLE_RATE)
     sky = aligned_zeros(len(prior), prior[0].size)
     sky[:] = prior.reshape(sky.shape)
-    return sky
+    first, phase = np.meshgrid((np.arange(_N_BALANCES) + 0.5) / _N_BALANCES, PHASES)
+    cross = np.sqrt(first * (1 - first))
+    parts = np.stack([first, 1 - first, cross * np.cos(phase), cross * np.sin(phase)], axis=2)
+    fits = np.exp(_TYPICAL_LOG_RATIO * (parts @ sky_projections() - 1)) @ sky.sum(axis=0)
+    return sky, np.minimum(fits.max(axis=0) / _SKY_SHARE, 1)
 
 
 def _response(asd: FloatArray, stops: Stops, filters: Filters) -> tuple[FloatArray, Singles]:

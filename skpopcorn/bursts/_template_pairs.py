@@ -14,22 +14,23 @@ from .._lanes import LANES, Singles, highest, larger, load, load_one, spread, st
 from .._validation import FloatArray, IntArray
 from ._filters import AFTER, CELL, MOST_BEFORE, SLOT_SAMPLES
 from ._loudness import CURVE, LOG, RATIO, SLOPE, STEPS
-from ._pairs import LOUD_ENERGY, MAX_ENERGY
+from ._pairs import LOUD_ENERGY, MAX_ENERGY, uint64
+from ._template_rival import EARLY_LOG_ODDS, EARLY_SLOTS, MOST_LOG_ODDS
 
 SLOT_CELLS = SLOT_SAMPLES // CELL
 # The strain has this many zeros before its first sample, and after its last.
-MARGIN = MOST_BEFORE + 4 * CELL
+MARGIN = MOST_BEFORE + 8 * CELL
 # Shares of the least Bayes factor that matters. A pair is passed over if no template's ceiling
 # reaches the first, and a cell if its ceiling is below the second. One time and delay is left out
 # if it could not add the third, or that share of the sum so far.
-_LEAST_TEMPLATE, _LEAST_CELL, _LEAST_POINT = 0.1, 1e-3, 3e-5
+_LEAST_TEMPLATE, _LEAST_CELL, _LEAST_POINT = 0.1, 1.5e-3, 6e-5
 # Templates in one cell see the same event, and so reach a like share of their ceilings. Those not
 # yet computed are taken to reach at most the first figure, plus the second times the best so far.
 _LEAST_HOPE, _HOPE = 0.1, 3.0
 # The sum ends when what may be left comes to this share of it.
 _LAST_SHARE = 0.1
-# Ceilings of this share of what matters get one look, which gives a rough Bayes factor.
-_FIRST_LOOK = 0.5
+# The parts of an SNR series: real, imaginary, |z|^2, and what the early inspiral alone gives of it.
+_SQUARE, _EARLY, _PARTS = 2, 3, 4
 # A cell of the sky that misses this much of |z|^2 adds next to nothing, however much more it does.
 _DEEPEST_DROP = 60.0
 
@@ -48,8 +49,9 @@ class Filtered(NamedTuple):
     gains: Singles  # the factor on |z|^2 that gives noise a mean of 2
     peaks: Singles  # of |z|^2, after the gain
     glitch_odds: Singles  # the logarithm of the factor on a peak's likelihood ratio
-    merits: Singles  # added over the detectors, at least the logarithm of a template's ceiling
+    merits: Singles  # added over the detectors, roughly the logarithm of a template's ceiling
     loudest: Singles  # (2, slots)
+    early_shares: Singles  # (2, filters): of the power, more than EARLY_SLOTS before the peak
 
 
 class Model(NamedTuple):
@@ -59,6 +61,7 @@ class Model(NamedTuple):
     ends: IntArray
     weights: FloatArray
     ceilings: FloatArray  # the most that a cell adds, over the likelihood ratio at its peak
+    balance: FloatArray  # a factor on that, by the first detector's share of |z|^2
     ratios: FloatArray
     sky: Singles
     projections: Singles  # the factors of |z1|^2, |z2|^2, and Re and Im of conj(z1) z2
@@ -77,10 +80,9 @@ class Evidence(NamedTuple):
 
 
 class _Cells(NamedTuple):
-    """For each cell of one pair, ``size`` templates: a ceiling, the sum's factor and the filter."""
+    """For each cell of one pair, ``size`` templates: a ceiling, and the filter."""
 
     ceiling: FloatArray
-    factor: FloatArray
     filter: IntArray
     size: IntArray
 
@@ -91,14 +93,15 @@ def weigh_pairs(
 ) -> None:
     """Fill in the evidence of pairs of slots."""
     shape = SLOT_CELLS, len(model.weights)
-    cells = _Cells(
-        np.empty(shape), np.empty(shape), np.empty(shape, np.int64), np.zeros(SLOT_CELLS, np.int64)
-    )
-    series = np.empty((2, 2, CELL * (2 + len(model.sky) // CELL)), np.float32)
-    for pair in _promising(data, slots, np.log(_LEAST_TEMPLATE * model.least)):
+    cells = _Cells(np.empty(shape), np.empty(shape, np.int64), np.zeros(SLOT_CELLS, np.int64))
+    series = np.empty((2, _PARTS, CELL + len(model.sky) + 3 * LANES), np.float32)
+    least_merit = np.log(_LEAST_TEMPLATE * model.least)
+    for pair in _promising(data, slots, least_merit):
         first, second = slots[0][pair], slots[1][pair]
         loud_1, loud_2 = data.loudest[0, first] / 2, data.loudest[1, second] / 2
         scale = 1 / max(1.0, min(loud_1, loud_2) / LOUD_ENERGY, (loud_1 + loud_2) / MAX_ENERGY)
+        if scale == 1 and _best_cell(data, first, second) < least_merit:
+            continue
         _list_templates(data, model, (first, second), scale, cells)
         # For each cell: the sum so far, its ceilings, those left, and the share these may reach.
         found, seen, left, hope = np.zeros((4, SLOT_CELLS))
@@ -108,10 +111,13 @@ def weigh_pairs(
             cell = _next_cell(found, left, hope, model.least)
             if cell < 0:
                 break
-            ceiling, factor, index = _take_highest(cells, cell)
+            ceiling, index = _take_highest(cells, cell)
             starts = first * SLOT_SAMPLES + cell * CELL, second * SLOT_SAMPLES + cell * CELL
             gains = data.gains[0, first, index] * scale, data.gains[1, second, index] * scale
             _fill_series(data.strain, model, index, starts, gains, series)
+            factor = model.weights[index] / SLOT_SAMPLES
+            factor /= _exact_rival(data, model, series, (0, first, cell, index), scale)
+            factor /= _exact_rival(data, model, series, (1, second, cell, index), scale)
             least = _LEAST_POINT * max(found.sum(), model.least) / factor
             added, largest, offset, lag = _sum_cell(model, series, least)
             reached = min(_LEAST_HOPE + _HOPE * factor * added / ceiling, 1.0)
@@ -123,8 +129,8 @@ def weigh_pairs(
                 evidence.largest[pair], evidence.filter[pair] = factor * largest, index
                 evidence.time[pair] = starts[0] + offset
                 evidence.lag[pair] = lag - len(model.sky) // 2
-                evidence.squares[pair, 0] = _square(series, 0, offset) / scale
-                evidence.squares[pair, 1] = _square(series, 1, offset + lag) / scale
+                evidence.squares[pair, 0] = series[0, _SQUARE, offset] / scale
+                evidence.squares[pair, 1] = series[1, _SQUARE, offset + lag] / scale
         for cell in range(SLOT_CELLS):
             # The templates that are left are taken to fall as far short of their ceilings.
             if seen[cell]:
@@ -139,17 +145,15 @@ def _next_cell(found: FloatArray, left: FloatArray, hope: FloatArray, least: flo
         total, rest = total + found[cell], rest + left[cell] * hope[cell]
         if left[cell] * hope[cell] > left[best] * hope[best]:
             best = cell
-    matters = total + rest > (least if total else _FIRST_LOOK * least)
-    return best if matters and rest > _LAST_SHARE * total else -1
+    return best if total + rest > least and rest > _LAST_SHARE * total else -1
 
 
 @_part
-def _take_highest(cells: _Cells, cell: int) -> tuple[float, float, int]:
-    ceiling, factor, index, count = cells
-    row, last = np.argmax(ceiling[cell, : count[cell]]), count[cell] - 1
-    taken = ceiling[cell, row], factor[cell, row], index[cell, row]
-    ceiling[cell, row], factor[cell, row] = ceiling[cell, last], factor[cell, last]
-    index[cell, row], count[cell] = index[cell, last], last
+def _take_highest(cells: _Cells, cell: int) -> tuple[float, int]:
+    ceiling, index, size = cells
+    row, last = np.argmax(ceiling[cell, : size[cell]]), size[cell] - 1
+    taken = ceiling[cell, row], index[cell, row]
+    ceiling[cell, row], index[cell, row], size[cell] = ceiling[cell, last], index[cell, last], last
     return taken
 
 
@@ -170,6 +174,26 @@ def _promising(data: Filtered, slots: tuple[IntArray, IntArray], least: float) -
         pairs[count] = pair
         count += is_loud or highest(best) > least
     return pairs[:count]
+
+
+@_part
+def _best_cell(data: Filtered, first: int, second: int) -> float:
+    """Return the highest sum of merits, once the peaks must come in the same cell."""
+    merits, peaks, gains, cells = data.merits, data.peaks, data.gains, data.cell_peaks
+    _, n_slots, n_filters = merits.shape
+    best, half = spread(-np.inf), spread(0.5)
+    for index in range(0, n_filters, LANES):
+        one, two = first * n_filters + index, (n_slots + second) * n_filters + index
+        gain_1, gain_2, together = load(gains, one), load(gains, two), spread(0)
+        for cell in range(SLOT_CELLS):
+            square = gain_1 * load(cells, (first * SLOT_CELLS + cell) * n_filters + index)
+            square += gain_2 * load(
+                cells, ((n_slots + second) * SLOT_CELLS + cell) * n_filters + index
+            )
+            together = larger(together, square)
+        lost = half * (load(peaks, one) + load(peaks, two) - together)
+        best = larger(best, load(merits, one) + load(merits, two) - lost)
+    return highest(best)
 
 
 @_kernel
@@ -194,26 +218,48 @@ def _list_templates(
     (first, second), ratios, steps = slots, model.ratios, scale * STEPS
     merits, peaks, gains, odds = data.merits, data.peaks, data.gains, data.glitch_odds
     least, out.size[:] = _LEAST_CELL * model.least, 0
+    cell_peaks, top, n_filters = data.cell_peaks, len(ratios) - 1, merits.shape[2]
     least_merit = np.log(least) if scale == 1 else -np.inf
-    for index in range(len(model.weights)):
-        if merits[0, first, index] + merits[1, second, index] < least_merit:
+    for index in range(n_filters):
+        if merits[0, first, uint64(index)] + merits[1, second, uint64(index)] < least_merit:
             continue
         rival = _rival(ratios, peaks[0, first, index] * steps, odds[0, first, index])
         rival *= _rival(ratios, peaks[1, second, index] * steps, odds[1, second, index])
+        factor = model.ceilings[index] / rival
+        gain_1, gain_2 = gains[0, first, index] * steps, gains[1, second, index] * steps
         for cell in range(SLOT_CELLS):
-            square = data.cell_peaks[0, first * SLOT_CELLS + cell, index] * gains[0, first, index]
-            square += (
-                data.cell_peaks[1, second * SLOT_CELLS + cell, index] * gains[1, second, index]
-            )
-            ceiling = model.ceilings[index] * ratios[int(square * steps), RATIO] / rival
-            row = out.size[cell]
-            out.ceiling[cell, row], out.filter[cell, row] = ceiling, index
-            out.factor[cell, row] = model.weights[index] / (SLOT_SAMPLES * rival)
-            out.size[cell] += ceiling > least
+            one = cell_peaks[0, uint64(first * SLOT_CELLS + cell), uint64(index)] * gain_1
+            both = one + cell_peaks[1, uint64(second * SLOT_CELLS + cell), uint64(index)] * gain_2
+            ceiling = factor * ratios[uint64(min(both, top)), RATIO]
+            if ceiling > least:
+                row, balance = out.size[cell], uint64(one / (both + 1) * len(model.balance))
+                out.ceiling[cell, row] = ceiling * model.balance[balance]
+                out.filter[cell, row], out.size[cell] = index, row + 1
+
+
+@_part
+def _exact_rival(
+    data: Filtered, model: Model, series: Singles, place: tuple[int, int, int, int], scale: float
+) -> float:
+    """Return 1 + G for one (detector, slot, cell, filter), now that its SNR series is known."""
+    (row, slot, cell, index), ratios = place, model.ratios
+    count = CELL + row * (len(model.sky) - 1)
+    peak, odds = data.peaks[row, slot, index], data.glitch_odds[row, slot, index]
+    # At the cap, the rival must match the term, and the stored peak was only interpolated.
+    exact = _highest(series, row, _SQUARE, count)
+    stored = data.cell_peaks[row, slot * SLOT_CELLS + cell, index] * data.gains[row, slot, index]
+    own = exact if stored >= peak else max(peak * scale, exact)
+    most = _rival(ratios, own * STEPS, MOST_LOG_ODDS)
+    if odds >= MOST_LOG_ODDS:
+        return most
+    early = _highest(series, row, _EARLY, count) / data.early_shares[row, index]
+    crossed = _rival(ratios, early * STEPS, EARLY_LOG_ODDS)
+    return max(_rival(ratios, peak * scale * STEPS, odds), min(crossed, most))
 
 
 @_part
 def _rival(ratios: FloatArray, steps: float, log_odds: float) -> float:
+    steps = min(steps, len(ratios) - 1)
     row = int(steps)
     exponent = log_odds + ratios[row, LOG] + ratios[row, SLOPE] * (steps - row) / STEPS
     return 1 + np.exp(exponent) if exponent > -10 else 1.0
@@ -230,28 +276,39 @@ def _fill_series(
 ) -> None:
     """Fill (detector, part, sample) with z: for a cell, and for the delays around the other."""
     taps, begin, end = model.taps, model.ends[index], model.ends[index + 1]
-    n_lags, width = len(model.sky) // 2, out.shape[2]
-    for detector in range(2):
-        gain = spread(np.sqrt(gains[detector]))
-        origin = detector * (strain.shape[1] - n_lags) + MARGIN + starts[detector] + AFTER - end
-        for offset in range(0, CELL + detector * 2 * n_lags, CELL):
-            a = b = c = d = spread(0)
-            for tap in range(begin, end):
+    n_lags, width, origin = len(model.sky) // 2, out.shape[2], MARGIN + AFTER - end
+    first, second = origin + starts[0], origin + strain.shape[1] + starts[1] - n_lags
+    split = max(end - AFTER - EARLY_SLOTS * SLOT_SAMPLES, begin)
+    # Each pass works on three vectors of one detector's samples, or two and one of the other's.
+    n_vectors = 2 + -(-(CELL + 2 * n_lags) // LANES)
+    for vector in range(0, n_vectors, 3):
+        one = second + (vector - 2) * LANES if vector else first
+        three = second + vector * LANES
+        a = b = c = d = e = f = spread(0)
+        for part, start, stop in (_EARLY, begin, split), (_SQUARE, split, end):
+            for tap in range(start, stop):
                 real, imaginary = load_one(taps, 2 * tap), load_one(taps, 2 * tap + 1)
-                early = load(strain, origin + offset + tap)
-                late = load(strain, origin + offset + tap + LANES)
-                a, b = a + real * early, b + real * late
-                c, d = c - imaginary * early, d - imaginary * late
-            target = 2 * detector * width + offset
-            store(out, target, gain * a)
-            store(out, target + LANES, gain * b)
-            store(out, target + width, gain * c)
-            store(out, target + width + LANES, gain * d)
+                x, y = load(strain, one + tap), load(strain, one + LANES + tap)
+                z = load(strain, three + tap)
+                a, b, c = a + real * x, b + real * y, c + real * z
+                d, e, f = d - imaginary * x, e - imaginary * y, f - imaginary * z
+            for step, (real, imaginary) in enumerate(((a, d), (b, e), (c, f))):
+                detector = int(vector + step >= 2)
+                target = detector * _PARTS * width + (vector + step - 2 * detector) * LANES
+                gain = spread(np.sqrt(gains[detector]))
+                real, imaginary = gain * real, gain * imaginary
+                store(out, target, real)
+                store(out, target + width, imaginary)
+                store(out, target + part * width, real * real + imaginary * imaginary)
 
 
 @_part
-def _square(series: Singles, detector: int, sample: int) -> float:
-    return series[detector, 0, sample] ** 2 + series[detector, 1, sample] ** 2
+def _highest(series: Singles, detector: int, part: int, count: int) -> float:
+    start = (_PARTS * detector + part) * series.shape[2]
+    peak = load(series, start + count - LANES)
+    for offset in range(0, count - LANES, LANES):
+        peak = larger(peak, load(series, start + offset))
+    return highest(peak)
 
 
 @_kernel
@@ -260,15 +317,14 @@ def _sum_cell(model: Model, series: Singles, least: float) -> tuple[float, float
     ratios, n_delays = model.ratios, len(model.sky)
     # No delay has more than a few times its even share of the prior.
     needed = np.searchsorted(ratios[::STEPS, RATIO], least * n_delays / 3) - 1
-    added, largest, best_time, best_lag, other = 0.0, 0.0, 0, 0, 0.0
-    for sample in range(CELL + n_delays - 1):
-        other = max(other, _square(series, 1, sample))
+    added, largest, best_time, best_lag = 0.0, 0.0, 0, 0
+    other = _highest(series, 1, _SQUARE, CELL + n_delays - 1)
     for time in range(CELL):
-        own = _square(series, 0, time)
+        own = series[0, _SQUARE, time]
         if own + other < needed:
             continue
         for lag in range(n_delays):
-            if own + _square(series, 1, time + lag) < needed:
+            if own + series[1, _SQUARE, uint64(time + lag)] < needed:
                 continue
             term = _average_over_sky(model, series, time, lag)
             added += term

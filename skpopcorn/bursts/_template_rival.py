@@ -4,7 +4,7 @@ Each template's term is divided by (1 + G_1)(1 + G_2). G is the Bayes factor for
 detector within a second, times its prior odds: the burst statistic's windows stand for blips and
 scattered light, and the templates themselves for what looks like a merger. But G is never more than
 the template's own likelihood ratio there, so a merger beside a glitch keeps the other detector's
-evidence.
+evidence. Something further off that an inspiral crosses raises G too.
 """
 
 from typing import NamedTuple
@@ -22,13 +22,18 @@ from ._pairs import LOUD_ENERGY
 
 # Prior odds in a slot, for a glitch that fills a window, and for one that is just like a template.
 WINDOW_ODDS, TEMPLATE_ODDS = 1e-3, 1e-7
+# A glitch gains no more than the template does from the peak.
+MOST_LOG_ODDS = float(np.float32(np.log(PEAK_SHARE)))
+# A glitch may also be just like the part of an inspiral that lies this many slots or more before
+# the peak. One that a template crosses there gives that part far more than its share of the SNR.
+EARLY_SLOTS, EARLY_LOG_ODDS = 6, np.log(WINDOW_ODDS * PEAK_SHARE)
 # A window past this |z|^2 holds more than noise. Noise adds about this much to an echo's |z|.
 _EXCESS_SQUARE, _ECHO_NOISE = 80.0, 2.0
 # Anything past this |z|^2 echoes with at least the first share of it, and its inspiral with at most
 # the second.
 _ECHOING_SQUARE, _ECHO_SHARES = 400.0, (3e-4, 1 / 25)
-# From this |z|^2 up, where sums begin to matter, ln(ratio) - |z|^2 / 2 only falls.
-_TYPICAL_SQUARE = 25.0
+# Merits take ln(ratio) - |z|^2 / 2, which falls slowly, at this |z|^2, where sums begin to matter.
+_TYPICAL_SQUARE = 34.0
 
 
 class _Glitches(NamedTuple):
@@ -115,7 +120,7 @@ def _fill(
     out: tuple[Singles, Singles],
 ) -> None:
     """Fill in the odds and the merits. The odds come in holding the |z|^2 of an echo."""
-    (odds, merits), most, top = out, np.log(PEAK_SHARE), len(ratios) - 1
+    (odds, merits), most, top = out, MOST_LOG_ODDS, len(ratios) - 1
     for slot in range(len(peaks)):
         scale, nearby = glitches.scale[slot], glitches.log_odds[slot]
         for index in range(peaks.shape[1]):

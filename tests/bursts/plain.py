@@ -47,8 +47,10 @@ def log_bayes_factor(prepared, first, second, least_square=0.0):
         z1 = snr_series(prepared, 0, index, 128 * first, 128 * (first + 1))
         z2 = snr_series(prepared, 1, index, 128 * second - n_lags, 128 * (second + 1) + n_lags)
         z1, z2 = z1 * data.gains[0, first, index] ** 0.5, z2 * data.gains[1, second, index] ** 0.5
-        odds = np.exp(data.glitch_odds[[0, 1], [first, second], index].astype(float))
-        rival = np.prod(1 + odds * ratio(np.array([np.abs(z1).max(), np.abs(z2).max()])))
+        both = [0, 1], [first, second], index
+        odds, exact = np.exp(data.glitch_odds[both].astype(float)), [abs(z1).max(), abs(z2).max()]
+        # Odds under the cap of 1/32 are stated against the stored peak.
+        rival = np.prod(1 + odds * ratio(np.where(odds < 0.0312, data.peaks[both] ** 0.5, exact)))
         time, lag = np.indices((128, 2 * n_lags + 1)).reshape(2, -1)
         kept = np.abs(z1[time]) ** 2 + np.abs(z2[time + lag]) ** 2 >= least_square
         time, lag = time[kept], lag[kept]

@@ -36,13 +36,13 @@ def glitch(*arguments):
     return sine_gaussian(*arguments) * [[2**0.5], [0]]
 
 
-def test_a_light_merger_is_found_more_clearly_than_as_a_burst():
-    strain = ligo_strain(64, [(merger, 40, 9.5, LIGHT)], seed=1)
-    assert_allclose(loud_times(search(strain)), [40], atol=0.02)
+def test_light_mergers_are_found_more_clearly_than_as_bursts():
+    strain = ligo_strain(64, [(merger, time, 10, LIGHT) for time in (15, 30, 45, 60)], seed=1)
     templates, bursts = (
-        search(strain, statistic=name).candidates[0] for name in ("template", "burst")
+        search(strain, statistic=name).candidates for name in ("template", "burst")
     )
-    assert templates["statistic"] > bursts["statistic"] + 5
+    assert_allclose(np.sort(templates["gps_time"][:4]) - GPS, [15, 30, 45, 60], atol=0.02)
+    assert templates["statistic"][:4].mean() > bursts["statistic"][:4].mean() + 5
 
 
 @pytest.mark.parametrize("time", [47.99, 48.02, 49, 51])
@@ -103,6 +103,22 @@ def test_a_merger_beside_a_far_louder_one_is_found(later):
 def test_a_merger_half_a_second_after_a_loud_glitch_is_found(masses):
     strain = ligo_strain(32, [(glitch, 16, 300, 100, 0.006), (merger, 16.5, 25, masses)])
     assert_allclose(loud_times(search(strain), 7), [16.5], atol=0.1)
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2])
+@pytest.mark.parametrize("snr", [20, 40])
+def test_inspirals_that_cross_low_glitches_in_both_detectors_are_no_merger(snr, seed):
+    def other(*arguments):
+        return glitch(*arguments)[::-1]
+
+    signals = [(glitch, 20, snr, 24, 0.15), (other, 20.4, snr, 24, 0.15)]
+    assert search(ligo_strain(32, signals, seed)).candidates["statistic"].max(initial=0) < 6.5
+
+
+@pytest.mark.parametrize("masses", [(300, 250), (400, 300)])
+def test_a_merger_too_heavy_for_the_bank_is_not_taken_for_a_light_one(masses):
+    times = loud_times(search(ligo_strain(32, [(merger, 20, 60, masses)])), 7)
+    assert np.abs(times - 20).max(initial=0) < 0.2
 
 
 def test_the_units_rate_and_order_of_channels_do_not_matter():

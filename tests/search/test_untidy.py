@@ -84,8 +84,9 @@ def test_trial_mergers_have_their_stated_snr_in_the_band(band):
 
         def prepare_trials(self, trials, prepared, origins):
             noise = self.block.slots[[[0], [1]], origins]
-            added = (trials.slots - noise).reshape(2, 100, -1)
-            whole = trials.live.reshape(100, -1).all(axis=1)
+            # Pieces of two seconds; the first seventh hold no merger.
+            added = (trials.slots - noise).reshape(2, -1, 2048)[:, -50:]
+            whole = trials.live.reshape(-1, 16).all(axis=1)[-50:]
             frequencies, psd = signal.welch(self.block.data, 1024, nperseg=512)
             inside = np.abs(frequencies - np.mean(band or (30, 300))) < 30
             variance = psd[:, inside].mean(axis=1, keepdims=True) * 1024 / 2
@@ -100,8 +101,8 @@ def test_trial_mergers_have_their_stated_snr_in_the_band(band):
 
     white = ligo_strain(128).whiten(band=band)
     search_strain(white, statistic=Spy(), chirp_mass=(20, 30), n_slides=1, n_injections=100)
-    # Trial i is drawn between SNRs of 400 / (i + 1) and 400 / i.
-    assert np.nanmedian(snrs[50:] * (np.arange(50, 100) + 0.5) / 400) == pytest.approx(1, abs=0.025)
+    # Trial i is drawn between SNRs of 300 / (i + 1) and 300 / i.
+    assert np.nanmedian(snrs[50:] * (np.arange(50, 100) + 0.5) / 300) == pytest.approx(1, abs=0.025)
 
 
 @pytest.mark.parametrize("size", [1e-22, 1e-19])
