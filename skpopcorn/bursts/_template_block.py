@@ -17,7 +17,8 @@ from ._loudness import loudness_ratios
 from ._matched import peak_energies
 from ._sky_prior import PHASES, sky_prior
 from ._statistic import UnsearchableBlock, WhiteBlock
-from ._template_pairs import MARGIN, SLOT_CELLS, Evidence, Filtered, Model, weigh_pairs
+from ._template_data import MARGIN, SLOT_CELLS, Filtered, Model
+from ._template_pairs import Evidence, weigh_pairs
 from ._template_rival import EARLY_SLOTS, weigh_glitches
 from ._windows import Windows, slot_peaks
 
@@ -55,11 +56,7 @@ class TemplateWeigher:
         slots = np.array([first, second], dtype=np.int64).reshape(2, -1)
         if ((slots < 0) | (slots >= self.filtered.peaks.shape[1])).any():
             raise IndexError(f"Slots must be from 0 to {self.filtered.peaks.shape[1] - 1}.")
-        size = slots.shape[1]
-        (total, largest), (index, time, lag) = np.zeros((2, size)), np.zeros((3, size), np.int64)
-        evidence = Evidence(total, largest, index, time, lag, np.zeros((size, 2)))
-        weigh_pairs(self.filtered, self.model, (slots[0], slots[1]), evidence)
-        return evidence
+        return weigh_pairs(self.filtered, self.model, slots[0], slots[1])
 
 
 def prepare_templates(

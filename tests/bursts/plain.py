@@ -5,7 +5,7 @@ from scipy import integrate, signal, special
 
 from skpopcorn.bursts._filters import AFTER
 from skpopcorn.bursts._sky_prior import MIXING_ANGLES, PHASES
-from skpopcorn.bursts._template_pairs import MARGIN
+from skpopcorn.bursts._template_data import MARGIN
 
 X = np.linspace(0, 36, 721)
 

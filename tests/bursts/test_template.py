@@ -13,7 +13,7 @@ from skpopcorn.bursts import TemplateStatistic, WhiteBlock
 from skpopcorn.bursts._filters import make_filters
 from skpopcorn.bursts._loudness import RATIO, STEPS, loudness_ratios
 from skpopcorn.bursts._matched import peak_energies
-from skpopcorn.bursts._template_pairs import MARGIN
+from skpopcorn.bursts._template_data import MARGIN
 from skpopcorn.physics import FREQUENCIES, TemplateBank, typical_asd
 
 from ..search.helpers import ligo_asd
