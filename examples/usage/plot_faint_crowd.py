@@ -9,7 +9,7 @@ together?
 # %%
 # The data
 # --------
-# A merger comes every four seconds, with a network SNR of only 4. To keep it short, the noise is
+# A merger comes every four seconds, with a network SNR of only 3. To keep it short, the noise is
 # white, and each merger is one of the bank's own waveforms, seen alike in both detectors.
 
 import os
@@ -21,7 +21,7 @@ from skpopcorn import Strain, search_strain
 from skpopcorn.physics import TemplateBank
 from skpopcorn.plotting import SearchResultDisplay
 
-N_MERGERS, SNR, RATE = 32 if os.environ.get("SKPOPCORN_QUICK") else 512, 4.0, 1024
+N_MERGERS, SNR, RATE = 32 if os.environ.get("SKPOPCORN_QUICK") else 512, 3.0, 1024
 
 rng = np.random.default_rng(0)
 frequencies = np.fft.rfftfreq(4 * RATE, 1 / RATE)
@@ -50,5 +50,5 @@ for (name, data), ax in zip(runs.items(), axes, strict=True):
 plt.show()
 
 # %%
-# The loudest candidate would not be believed. But there are far more faint candidates than time
-# slides expect, and the run's p-value, which weighs them all, leaves no doubt.
+# The loudest candidate would not be believed. But there are more faint candidates than time slides
+# expect, and the run's p-value, which weighs them all, shows it. A longer run shows it more surely.

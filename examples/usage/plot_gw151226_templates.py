@@ -45,7 +45,8 @@ plt.show()
 
 # %%
 # Both find it, but the templates gather more of its SNR, and put it much further from the noise.
-# They also say what it was:
+# The dotted line is higher too: Hanford's chirp is clear enough to count in every slide that keeps
+# it. The templates also say what it was:
 
 loudest = result.candidates[0]
 mass_1, mass_2 = loudest["mass_1"], loudest["mass_2"]
