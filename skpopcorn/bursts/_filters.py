@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft, optimize
+from scipy import fft
 
 from .._lanes import LANES, Singles, whole_vectors
 from .._validation import FloatArray, IntArray
@@ -105,6 +105,8 @@ def _power(taps: NDArray[np.complex64]) -> Singles:
 
 def _level_shares(shares: Singles) -> Singles:
     """Return the blend of windows' spectra that is most like each filter's."""
+    from scipy import optimize  # late, so that a burst search does not wait for it
+
     coarse = shares.reshape(len(shares), -1, 32).sum(axis=2, dtype=np.float64)
     centres = FREQUENCIES.reshape(-1, 32).mean(axis=1)
     basis = np.column_stack([np.abs(SHAPES[i].response(centres)) ** 2 for i in LEVEL_SHAPES])

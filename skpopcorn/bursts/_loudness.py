@@ -3,7 +3,7 @@
 from functools import cache
 
 import numpy as np
-from scipy import interpolate, special
+from scipy import special
 
 from .._validation import FloatArray
 from ._pairs import MAX_ENERGY
@@ -20,6 +20,8 @@ _FIT_STEP = 6.0
 @cache
 def loudness_ratios() -> FloatArray:
     """Return rows for each step of |z|^2, from 0."""
+    from scipy import interpolate  # late, so that a burst search does not wait for it
+
     squares = np.arange(2 * MAX_ENERGY * STEPS + 2) / STEPS
     x = np.linspace(0, np.sqrt(squares[-1]), 300)
     nodes, weights = np.polynomial.legendre.leggauss(200)

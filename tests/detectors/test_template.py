@@ -42,17 +42,15 @@ def test_it_finds_mergers_among_glitches_with_any_pair_and_rate(detectors, rate)
     assert roc_auc_score(y, TemplateDetector(rate, detectors).score_samples(X)) > 0.95
 
 
-def test_light_mergers_give_more_evidence_than_as_bursts_and_more_with_the_right_spectrum():
-    X, y = simulate(24, n_times=6144, chirp_mass=(8, 12), snr=10, duty_cycle=0.03)
-    burst, typical, right = (
-        np.median(detector.score_samples(X[y == 1]))
-        for detector in (
-            CoherentDetector(1024),
-            TemplateDetector(1024),
-            TemplateDetector(1024, spectra=DESIGN),
-        )
+@pytest.mark.parametrize(
+    ("chirp_mass", "worse"), [((8, 12), CoherentDetector(1024)), ((60, 90), TemplateDetector(1024))]
+)
+def test_templates_in_the_right_spectrum_give_the_most_evidence(chirp_mass, worse):
+    X, _ = simulate(
+        12, n_times=6144, chirp_mass=chirp_mass, snr=7, duty_cycle=0.02, signal_fraction=1
     )
-    assert right > typical > burst + 2
+    right = TemplateDetector(1024, spectra=DESIGN).score_samples(X)
+    assert np.mean(right - worse.score_samples(X)) > 1
 
 
 def test_the_false_alarm_probability_holds_on_new_noise():
