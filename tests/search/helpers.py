@@ -60,6 +60,11 @@ def loud_times(result, least=8):
     return np.sort(result.candidates["gps_time"][result.candidates["statistic"] > least]) - GPS
 
 
+def gaps(result, reason):
+    rows = [(g["gps_start"], g["gps_end"]) for g in result.gaps if g["reason"] == reason]
+    return np.reshape(rows, (-1, 2)) - GPS
+
+
 def write_files(folder, strain, n_parts=1):
     """Write a strain as GWOSC-like files; return their paths, in order of time."""
     paths = []
