@@ -14,6 +14,7 @@ from ..strain.helpers import write_gwosc
 from .helpers import (
     GPS,
     QUICK,
+    gaps,
     ligo_strain,
     loud_times,
     sine_gaussian,
