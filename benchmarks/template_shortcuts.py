@@ -58,9 +58,7 @@ def report_sums(block, n_pairs, rng):
         cells = f"{np.median(errors):.3f} | {errors.max():.3f} | {np.sum(errors > 0.05)}"
         print(f"| {low} to {high} | {len(pairs)} | {cells} |", flush=True)
     errors = np.abs(scores[rough >= 4] - rough[rough >= 4])
-    print(
-        f"Of {len(errors)} from 4 up, {np.sum(errors > 0.05)} are 0.05 off the patient sum"
-    )
+    print(f"Of {len(errors)} from 4 up, {np.sum(errors > 0.05)} are 0.05 off the patient sum")
 
 
 def export(block, path):
