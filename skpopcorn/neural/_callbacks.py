@@ -7,6 +7,7 @@ from typing import Any
 from skorch import NeuralNet
 from skorch import callbacks as stock
 from skorch.callbacks.scoring import ScoringBase
+from skorch.utils import freeze_parameter, noop
 from torch.optim.lr_scheduler import ReduceLROnPlateau
 
 from ._callback_metrics import OutputMetric
@@ -55,7 +56,7 @@ def maps_convolutions(net: Any) -> bool:
     return any(
         list(callback.filter_parameters(callback.patterns, named))
         for _, callback in net.callbacks_
-        if isinstance(callback, stock.ParamMapper) and not isinstance(callback, stock.Freezer)
+        if isinstance(callback, stock.ParamMapper) and callback.fn not in (noop, freeze_parameter)
     )
 
 
