@@ -4,12 +4,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._validation import FloatArray, IntArray
-from ._band import find_stops
 from ._coherent import Weigher
 from ._echoes import remove_echoes
 from ._shapes import N_MODES, RATE, SHAPES, SLOT
 from ._statistic import Statistic, WhiteBlock
-from ._windows import measure_windows, to_baseband
+from ._windows import measure_block, measure_trials
 
 # Leaving out smaller terms lowers a statistic of 4 by 0.04, and one of 2 by 0.2.
 _MIN_TERM = np.exp(5.5)
@@ -37,16 +36,12 @@ class BurstStatistic(Statistic):
 
     def prepare(self, block: WhiteBlock) -> Weigher:
         """Measure each detector's energy in every window, and clear loud events' echoes."""
-        series, _ = to_baseband(block.data, block.sample_rate)
-        stops = find_stops(block.frequencies, np.isinf(block.asd.max(axis=0)))
-        windows = remove_echoes(series, measure_windows(series, block.live, stops=stops))
+        windows = remove_echoes(*measure_block(block))
         return Weigher(windows, block.detectors, block.sensitivity_ratio, _MIN_TERM)
 
     def prepare_trials(self, trials: WhiteBlock, prepared: Weigher, origins: IntArray) -> Weigher:
         """Measure the windows against the noise levels of the slots that they came from."""
-        series, _ = to_baseband(trials.data, trials.sample_rate)
-        levels = np.take_along_axis(prepared.windows.levels, origins[:, None], axis=2)
-        windows = measure_windows(series, trials.live, levels, prepared.windows.stops)
+        windows = measure_trials(trials, prepared.windows, origins)
         return Weigher(windows, trials.detectors, trials.sensitivity_ratio, _MIN_TERM)
 
     def score(self, prepared: Weigher, first: IntArray, second: IntArray) -> FloatArray:

@@ -7,11 +7,10 @@ from numpy.typing import ArrayLike
 
 from .._validation import FloatArray, IntArray
 from ..physics import MassPrior, TemplateBank
-from ._band import find_stops
 from ._filters import MOST_BEFORE, SAMPLE_RATE
 from ._statistic import Statistic, WhiteBlock
 from ._template_block import TemplateWeigher, prepare_templates
-from ._windows import measure_windows, to_baseband
+from ._windows import measure_block, measure_trials
 
 BankLike = TemplateBank | str | os.PathLike[str] | ArrayLike | None
 # Gaussian noise passes this Bayes factor every few minutes. Sums that cannot reach it end early.
@@ -91,18 +90,14 @@ class TemplateStatistic(Statistic):
 
     def prepare(self, block: WhiteBlock) -> TemplateWeigher:
         """Filter each detector with every template, and weigh the odds of glitches."""
-        series, _ = to_baseband(block.data, block.sample_rate)
-        stops = find_stops(block.frequencies, np.isinf(block.asd.max(axis=0)))
-        windows = measure_windows(series, block.live, stops=stops)
+        _, windows = measure_block(block)
         return prepare_templates(block, windows, self.bank, self.weights, _LEAST_BAYES_FACTOR)
 
     def prepare_trials(
         self, trials: WhiteBlock, prepared: TemplateWeigher, origins: IntArray
     ) -> TemplateWeigher:
         """Filter the pieces against the noise levels of the slots that they came from."""
-        series, _ = to_baseband(trials.data, trials.sample_rate)
-        levels = np.take_along_axis(prepared.windows.levels, origins[:, None], axis=2)
-        windows = measure_windows(series, trials.live, levels, prepared.windows.stops)
+        windows = measure_trials(trials, prepared.windows, origins)
         return prepare_templates(trials, windows, self.bank, self.weights, _LEAST_BAYES_FACTOR)
 
     def score(self, prepared: TemplateWeigher, first: IntArray, second: IntArray) -> FloatArray:

@@ -9,10 +9,10 @@ from scipy import fft, ndimage, special
 
 from .._lanes import LANES, Singles, aligned_zeros, load, spread, store
 from .._validation import BoolArray, FloatArray, IntArray
-from ._band import Stops, coverage
+from ._band import Stops, coverage, find_stops
 from ._modes import filter_modes
 from ._shapes import N_MODES, RATE, SHAPES, SLOT, SPACINGS, ComplexArray
-from ._statistic import SLOT_SECONDS
+from ._statistic import SLOT_SECONDS, WhiteBlock
 
 # The noise level is a triangular mean this many slots either way, good to about 2%.
 _DRIFT_SLOTS = 129
@@ -76,6 +76,20 @@ def measure_windows(
     for detector in range(2):
         _normalise_and_sum(modes[detector], gains[detector], N_MODES, SPACINGS, energy[detector])
     return Windows(modes, energy, levels, stops)
+
+
+def measure_block(block: WhiteBlock) -> tuple[ComplexArray, Windows]:
+    """Return a block's baseband series, and its windows in the band that it holds."""
+    series, _ = to_baseband(block.data, block.sample_rate)
+    stops = find_stops(block.frequencies, np.isinf(block.asd.max(axis=0)))
+    return series, measure_windows(series, block.live, stops=stops)
+
+
+def measure_trials(trials: WhiteBlock, source: Windows, origins: IntArray) -> Windows:
+    """Measure pieces against the noise levels of the slots that they were cut from."""
+    series, _ = to_baseband(trials.data, trials.sample_rate)
+    levels = np.take_along_axis(source.levels, origins[:, None], axis=2)
+    return measure_windows(series, trials.live, levels, source.stops)
 
 
 def sum_modes(windows: Windows, detector: int, samples: slice) -> None:
