@@ -32,16 +32,22 @@ def check_sites(detectors: Any) -> tuple[str, str]:
 
 def max_delay(detectors: tuple[str, str]) -> float:
     """Return the light travel time between two detectors, in seconds."""
-    return float(np.linalg.norm(_baseline(detectors))) / _SPEED_OF_LIGHT
+    return float(np.linalg.norm(baseline(detectors))) / _SPEED_OF_LIGHT
+
+
+def arms(detector: str) -> tuple[FloatArray, FloatArray]:
+    """Return unit vectors along the x and y arms, which are taken to be level."""
+    _, latitude, longitude, *bearings = _GEOMETRY[detector]
+    north, east, _ = _local_axes(np.array(longitude), np.array(latitude))
+    x_arm, y_arm = (np.cos(bearing) * north + np.sin(bearing) * east for bearing in bearings)
+    return x_arm, y_arm
 
 
 def antenna_patterns(
     detector: str, longitude: FloatArray, latitude: FloatArray, polarisation: FloatArray
 ) -> NDArray[np.complex128]:
     """Return F_plus + i F_cross for sources above the given points of the Earth."""
-    _, site_latitude, site_longitude, *bearings = _GEOMETRY[detector]
-    north, east, _ = _local_axes(np.array(site_longitude), np.array(site_latitude))
-    x_arm, y_arm = (np.cos(bearing) * north + np.sin(bearing) * east for bearing in bearings)
+    x_arm, y_arm = arms(detector)
     north, east, _ = _local_axes(longitude, latitude)
     circular = (1j * north - east) * np.exp(-1j * polarisation)[:, None]
     return ((circular @ x_arm) ** 2 - (circular @ y_arm) ** 2) / 2
@@ -61,10 +67,11 @@ def draw_sources(
     patterns = np.array([antenna_patterns(d, longitude, latitude, polarisation) for d in detectors])
     amplitudes = patterns.real * (1 + cos_inclination**2) / 2 - 1j * patterns.imag * cos_inclination
     towards_source = _local_axes(longitude, latitude)[2]
-    return amplitudes, -towards_source @ _baseline(detectors) / _SPEED_OF_LIGHT
+    return amplitudes, -towards_source @ baseline(detectors) / _SPEED_OF_LIGHT
 
 
-def _baseline(detectors: tuple[str, str]) -> FloatArray:
+def baseline(detectors: tuple[str, str]) -> FloatArray:
+    """Return the vector from the first detector to the second, in metres."""
     return np.subtract(_GEOMETRY[detectors[1]][0], _GEOMETRY[detectors[0]][0])
 
 
