@@ -3,6 +3,9 @@
 Each run is H1-L1 design noise with mergers down to SNR 3, at a rate that is drawn log-uniformly.
 The default 550 runs give the bias to about 1%. Needs the gw extra.
 
+With --population, the mergers are the default population's, however faint, at a raised rate, and
+the interval that is checked is that of the local merger rate.
+
 With --keep, a study can be run in pieces with different seeds, each adding to the same report.
 """
 
@@ -18,7 +21,7 @@ from scipy.special import expit
 from scipy.stats import binomtest
 
 from skpopcorn import MergerSimulator, search_strain
-from skpopcorn.physics import DESIGN_SPECTRA, design_asd, merger_spectra
+from skpopcorn.physics import DESIGN_SPECTRA, Population, design_asd, merger_spectra
 from skpopcorn.strain import GapWarning
 
 LEAST_SNR, SAMPLE_RATE = 3.0, 1024
@@ -49,6 +52,11 @@ def drawn_rate(snr, seconds):
     return expit((snr - 6.3) / 0.6).sum() / each[0] / seconds
 
 
+def search(strain, options, rng):
+    settings = {"n_slides": options.slides, "n_injections": options.injections}
+    return search_strain(strain, statistic=options.statistic, random_state=rng, **settings)
+
+
 def one_run(options, number):
     rng = np.random.default_rng([options.seed, number])
     rate = np.exp(rng.uniform(*np.log(options.per_hour))) / 3600
@@ -56,13 +64,7 @@ def one_run(options, number):
         snr=LEAST_SNR, sample_rate=SAMPLE_RATE, glitch_rate=options.glitches / 60, random_state=rng
     )
     strain, mergers = sim.sample_strain(options.seconds, rate=rate * (8 / LEAST_SNR) ** 3)
-    result = search_strain(
-        strain,
-        statistic=options.statistic,
-        n_slides=options.slides,
-        n_injections=options.injections,
-        random_state=rng,
-    )
+    result = search(strain, options, rng)
     (start, _), (_, end) = result.intervals[[0, -1]]
     times, snr = mergers["gps_time"], mergers["snr"]
     distance = np.abs(result.candidates["gps_time"][:, None] - times)
@@ -77,6 +79,28 @@ def one_run(options, number):
     }
 
 
+def one_population_run(options, number):
+    rng = np.random.default_rng([options.seed, number])
+    rate = np.exp(rng.uniform(*np.log(options.local_rate)))
+    population = Population(local_rate=rate)
+    sim = MergerSimulator(
+        population=population,
+        spectra=("O3", "design")[number % 2],
+        sample_rate=SAMPLE_RATE,
+        glitch_rate=options.glitches / 60,
+        random_state=rng,
+    )
+    result = search(sim.sample_strain(options.seconds)[0], options, rng)
+    counts = result.population_counts
+    return {
+        "rate": rate,
+        "interval": result.merger_rate_interval(0.9),
+        "omega": float(population.omega(25)),
+        "omega_interval": result.omega_interval(0.9),
+        **{name: counts[name].tolist() for name in counts.dtype.names},
+    }
+
+
 def ratio_of_sums(top, bottom):
     """Return sum(top) / sum(bottom) as text, with the error from the scatter between runs."""
     top, bottom = np.asarray(top, float), np.asarray(bottom, float)
@@ -86,16 +110,30 @@ def ratio_of_sums(top, bottom):
     return f"{ratio:.3f} ± {np.linalg.norm(top - ratio * bottom) / bottom.sum():.3f}"
 
 
+def report_coverage(name, truth, intervals):
+    lows, highs = np.transpose(intervals)
+    above, below = np.sum(truth > highs), np.sum(truth < lows)
+    covered = len(lows) - above - below
+    low, high = binomtest(covered, len(lows)).proportion_ci(0.68)
+    print(
+        f"The 90% interval holds the true {name} in {covered} of {len(lows)} runs ({low:.1%} to "
+        f"{high:.1%}); the truth is above it in {above} and below it in {below}. "
+        f"{np.sum(lows == 0)} are upper limits."
+    )
+
+
+def report_population(runs):
+    for truth, interval in ("rate", "interval"), ("omega", "omega_interval"):
+        report_coverage(truth, np.array([r[truth] for r in runs]), [r[interval] for r in runs])
+    found = [np.sum(r["observed"]) - np.sum(r["noise"]) for r in runs]
+    predicted = [r["rate"] * np.sum(r["exposure"]) for r in runs]
+    print(f"Mergers found ({sum(found):.0f}), over predicted: {ratio_of_sums(found, predicted)}")
+
+
 def report_rate(runs):
     in_band = share_in_band()
-    rate, drawn, interval = (np.array([r[k] for r in runs]) for k in ("rate", "drawn", "interval"))
-    above, below = np.sum(in_band * rate > interval[:, 1]), np.sum(in_band * rate < interval[:, 0])
-    covered = len(runs) - above - below
-    low, high = binomtest(covered, len(runs)).proportion_ci(0.68)
-    print(
-        f"The 90% interval holds the truth in {covered} of {len(runs)} runs ({low:.1%} to "
-        f"{high:.1%}); the truth is above it in {above} and below it in {below}."
-    )
+    rate, drawn = (np.array([run[key] for run in runs]) for key in ("rate", "drawn"))
+    report_coverage("rate", in_band * rate, [run["interval"] for run in runs])
     excess = [np.subtract(r["observed"], r["noise"]) for r in runs]
     expected = [each * np.array(r["exposure"]) for each, r in zip(drawn, runs, strict=True)]
     found, predicted = np.array([[e.sum() for e in each] for each in (excess, expected)])
@@ -133,16 +171,19 @@ if __name__ == "__main__":
     add("--seed", type=int, default=1000)
     add("--seconds", type=int, default=512, help="in a run")
     add("--per-hour", type=float, nargs=2, default=(20, 200), help="mergers above SNR 8")
+    add("--population", action="store_true", help="in O3 and design noise by turns")
+    add("--local-rate", type=float, nargs=2, default=(1e4, 1e5), help="in Gpc^-3 yr^-1")
     add("--glitches", type=float, default=0, help="a minute, in each detector")
     add("--slides", type=int, default=40)
     add("--injections", type=int, default=400)
     add("--keep", type=Path, help="a file that gathers runs; the report is of all that it holds")
     options = parser.parse_args()
     warnings.simplefilter("ignore", GapWarning)  # The loudest glitches are cut as spikes.
-    runs = [one_run(options, number) for number in range(options.runs)]
+    run = one_population_run if options.population else one_run
+    runs = [run(options, number) for number in range(options.runs)]
     if options.keep:
         with options.keep.open("a") as file:
-            file.writelines(json.dumps(run) + "\n" for run in runs)
+            file.writelines(json.dumps(each) + "\n" for each in runs)
         runs = [json.loads(line) for line in dict.fromkeys(options.keep.read_text().splitlines())]
-    report_rate(runs)
-    report_p_astro(runs)
+    for report in [report_population] if options.population else [report_rate, report_p_astro]:
+        report(runs)

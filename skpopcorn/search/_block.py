@@ -9,6 +9,7 @@ import numpy as np
 
 from .._validation import FloatArray, IntArray, make_rng
 from ..bursts import SLOT_SECONDS, Statistic, UnsearchableBlock, WhiteBlock
+from ..physics import Population
 from ..run import Block, Gap, list_gaps
 from ..strain import (
     Strain,
@@ -20,8 +21,11 @@ from ..strain import (
 )
 from ._condition import condition
 from ._efficiency import Ground, Trials, clear_of_signals, run_trials
+from ._population_trials import draw_population
+from ._scale import why_unscaled
 from ._significance import slide_scores, to_bins
 from ._statistics import describe_slots, score_pairs
+from ._trial_mergers import draw_euclidean
 from ._triggers import exclude_loud_signals, find_triggers, slide_shifts
 
 # Gaussian noise gives a trigger above this statistic about once a minute.
@@ -39,6 +43,7 @@ class Settings:
     n_slides: int
     n_injections: int
     chirp_mass: tuple[float, float]
+    population: Population
     seed: int
 
 
@@ -47,7 +52,8 @@ class Outcome(TypedDict, total=False):
 
     ``background`` and ``inclusive`` have rows of (bin, count), without and with loud signals;
     ``quiet`` has them for the true coincidence's triggers that are not candidates; ``scores`` has
-    a row for each slide.
+    a row for each slide. The second of the ``trials`` are the population's, unless the data are
+    ``unscaled`` for the reason given.
     """
 
     unreadable: dict[str, str]
@@ -62,7 +68,8 @@ class Outcome(TypedDict, total=False):
     inclusive: IntArray
     quiet: IntArray
     scores: FloatArray
-    trials: Trials
+    trials: list[Trials]
+    unscaled: str
 
 
 def search_block(block: Block, settings: Settings) -> Outcome:
@@ -71,6 +78,7 @@ def search_block(block: Block, settings: Settings) -> Outcome:
     strain = None
     try:
         strain = block.read(unreadable)
+        was_white = strain.asd is not None
         white, strain, gps_start = condition(strain, settings.statistic, block.start)
         slots, intervals = _searchable(white, gps_start, block)
     except ValueError as error:
@@ -94,10 +102,9 @@ def search_block(block: Block, settings: Settings) -> Outcome:
     found = found.select(found.statistic >= least)
     columns = describe_slots(statistic, prepared, found.first)
     times = gps_start + columns.pop("time")
-    rng = make_rng(settings.seed, "trials", abs(round(block.start)))
     clear = clear_of_signals(slots, found, triggers.statistic[is_background])
     ground = Ground(statistic, white, prepared, *clear)
-    trials = run_trials(ground, settings.n_injections, settings.chirp_mass, rng)
+    unscaled = "it is whitened" if was_white else why_unscaled(strain)
     lost = subtract_intervals([block.start, block.end], intervals)
     return Outcome(
         unreadable=unreadable,
@@ -110,8 +117,19 @@ def search_block(block: Block, settings: Settings) -> Outcome:
         inclusive=_count(triggers.statistic[triggers.slide > 0]),
         quiet=_count(quiet),
         scores=slide_scores(triggers.slide, triggers.statistic, len(shifts)),
-        trials=trials,
+        trials=_trials(ground, settings, abs(round(block.start)), is_scaled=not unscaled),
+        unscaled=unscaled,
     )
+
+
+def _trials(ground: Ground, settings: Settings, place: int, is_scaled: bool) -> list[Trials]:
+    rng, n_trials = make_rng(settings.seed, "trials", place), settings.n_injections
+    sets = [draw_euclidean(ground.block, n_trials, settings.chirp_mass, rng)]
+    if is_scaled:
+        # With their own generator, they leave the first set the same for any population.
+        own = make_rng(settings.seed, "population trials", place)
+        sets.append(draw_population(ground.block, -(-n_trials // 2), settings.population, own))
+    return run_trials(ground, sets, rng)
 
 
 def _searchable(white: WhiteBlock, gps_start: float, block: Block) -> tuple[IntArray, FloatArray]:

@@ -1,6 +1,8 @@
 """Add up the blocks' outcomes, in order of time, into one result."""
 
+from collections import defaultdict
 from collections.abc import Iterable
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -10,11 +12,11 @@ from ..bursts import SLOT_SECONDS
 from ..run import Gap, Plan, no_data_error
 from ..strain import TIME_TOLERANCE, total_length
 from ._block import Outcome
-from ._exposure import Exposure, unshadowed
 from ._p_astro import p_astro
-from ._rate import MODEL_ERROR, sum_classes
-from ._result import SearchResult, Table, make_table
-from ._significance import N_BINS, Background, MixedRuns, bin_edges, to_bins
+from ._result import SearchResult
+from ._significance import Background, MixedRuns, bin_edges, to_bins
+from ._tables import Table, make_table
+from ._tally import Tally
 from ._triggers import CLUSTER_SLOTS
 
 _CLUSTER_SECONDS = CLUSTER_SLOTS * SLOT_SECONDS
@@ -22,13 +24,14 @@ _CLUSTER_SECONDS = CLUSTER_SLOTS * SLOT_SECONDS
 
 def combine(plan: Plan, outcomes: Iterable[Outcome], settings: dict[str, Any]) -> SearchResult:
     """Take one outcome for each block of the plan, keeping little more than its candidates."""
-    background, inclusive, runs = Background(), Background(), MixedRuns(settings["random_state"])
+    inclusive, runs = Background(), MixedRuns(settings["random_state"])
+    whole, scaled = Tally(), Tally()
     unreadable, gaps = dict(plan.unreadable), list(plan.gaps)
     skipped: list[dict[str, Any]] = []
     found: list[Table] = []
     searched: list[Gap] = []
-    exposure, observed, problem = Exposure(), np.zeros(N_BINS), ""
-    previous_end = np.nan
+    unscaled: dict[str, float] = defaultdict(float)
+    is_scaled, problem, previous_end = [], "", np.nan
     for block, outcome in zip(plan.blocks, outcomes, strict=True):
         unreadable |= outcome["unreadable"]
         gaps += outcome["gaps"]
@@ -39,11 +42,14 @@ def combine(plan: Plan, outcomes: Iterable[Outcome], settings: dict[str, Any]) -
             continue
         searched += [(start, end, "") for start, end in outcome["intervals"].tolist()]
         seconds, n_slides = outcome["livetime"], len(outcome["scores"]) - 1
-        background.add(outcome["background"], outcome["background_livetime"], seconds)
         inclusive.add(outcome["inclusive"], n_slides * seconds, seconds)
         runs.add(outcome["scores"])
-        exposure.add(outcome["trials"], seconds)
-        observed[outcome["quiet"][:, 0]] += outcome["quiet"][:, 1]
+        whole.add(outcome, outcome["trials"][0])
+        is_scaled.append(not outcome["unscaled"])
+        if is_scaled[-1]:
+            scaled.add(outcome, outcome["trials"][1])
+        else:
+            unscaled[outcome["unscaled"]] += seconds
         found.append(make_table(outcome["candidates"]))
         if -TIME_TOLERANCE < block.start - previous_end < _CLUSTER_SECONDS:
             found[-2:] = _merge_across_join(found[-2], found[-1])
@@ -54,31 +60,19 @@ def combine(plan: Plan, outcomes: Iterable[Outcome], settings: dict[str, Any]) -
         )
 
     intervals = np.array([row[:2] for row in _joined(searched)])
-    livetime = total_length(intervals)
-    rows = np.concatenate(found)
-    observed += np.bincount(to_bins(rows["statistic"]), minlength=N_BINS)
-    noise, unit = -np.diff(background.above(), append=0), livetime / background.livetime
-    edges = exposure.choose_classes(noise)
-    # Mergers hide noise triggers too, which they do not in the slides.
-    noise *= unshadowed(observed, livetime) / unshadowed(noise, livetime)
-    exposure.allow_for_crowding(observed, noise, edges)
-    candidates = _rank(rows, background, inclusive, p_astro(observed, noise, unit, exposure, edges))
+    counts = whole.close(found)
+    population = scaled.close(list(compress(found, is_scaled))) if any(is_scaled) else None
     return SearchResult(
-        candidates=candidates,
+        candidates=_rank(np.concatenate(found), whole.background, inclusive, p_astro(counts)),
         p_value=runs.p_value(),
-        livetime=livetime,
-        background_livetime=background.livetime,
-        background=_background_table(background, inclusive),
-        counts=make_table(
-            {
-                "statistic": bin_edges(edges),
-                "observed": sum_classes(observed, edges),
-                # Half a slid trigger, so that an empty class does not rule noise out.
-                "noise": sum_classes(noise, edges) + unit / 2,
-                "exposure": exposure.in_classes(edges),
-            }
-        ),
-        exposure_error=float(np.hypot(MODEL_ERROR, exposure.relative_error(edges))),
+        livetime=total_length(intervals),
+        background_livetime=whole.background.livetime,
+        background=_background_table(whole.background, inclusive),
+        counts=counts.table(),
+        exposure_error=counts.error(),
+        population_counts=None if population is None else population.table(),
+        population_exposure_error=None if population is None else population.error(),
+        unscaled=dict(unscaled),
         detectors=plan.detectors,
         unreadable=dict(sorted(unreadable.items())),
         skipped=skipped,

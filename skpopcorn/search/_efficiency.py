@@ -11,15 +11,9 @@ from .._validation import BoolArray, FloatArray, IntArray
 from ..bursts import SLOT_SECONDS, Statistic, WhiteBlock
 from ..physics import FREQUENCIES
 from ._statistics import score_pairs
-from ._trial_mergers import draw_white_spectra, to_pieces
+from ._trial_mergers import TrialMergers, to_pieces, white_spectra
 from ._triggers import CLUSTER_SLOTS, LOUD_STATISTIC, Triggers
 
-# Rates are stated for mergers above this network SNR.
-REFERENCE_SNR = 8.0
-# The population ends here. Mergers from this SNR to 4 add about 4% to the counts.
-_LEAST_SNR = 3.0
-# Whitening takes the median over time, so a louder merger raises the spectrum no further.
-_MOST_SNR_IN_SPECTRUM = 20.0
 # Each trial has its own piece of noise, with the merger in the third slot from the end.
 _SLOTS_FROM_MERGER = 3
 _FOUND_SLOTS = np.arange(-1, 3)
@@ -29,12 +23,11 @@ _TRIALS_AT_ONCE, _TRIALS_FOR_EACH_EMPTY_PIECE = 96, 6
 class Trials(TypedDict):
     """What a block's trial mergers gave.
 
-    A trial stands for ``weight`` mergers, where the weights are scaled to one merger above
-    REFERENCE_SNR in a population that fills space. ``found`` is its statistic, and ``chance`` that
-    of noise in its place. ``slid`` has a row for each detector: the statistic of its half of the
-    merger beside noise, as the slides meet it. ``is_left_out`` marks the trials that are loud
-    enough to be left out of the slides. ``confusion`` is the share that each Hz of mergers adds
-    to the measured noise power.
+    A trial stands for ``weight`` mergers a second, at a rate of 1. ``found`` is its statistic, and
+    ``chance`` that of noise in its place. ``slid`` has a row for each detector: the statistic of
+    its half of the merger beside noise, as the slides meet it. ``is_left_out`` marks the trials
+    that are loud enough to be left out of the slides. ``confusion`` is the share that mergers at
+    that rate add to the measured noise power.
     """
 
     weight: FloatArray
@@ -72,29 +65,34 @@ def clear_of_signals(
     return (clear if len(clear) else slots), loud
 
 
-def run_trials(
-    ground: Ground, n_trials: int, chirp_mass: tuple[float, float], rng: np.random.Generator
-) -> Trials:
-    """Add mergers to pieces of the block, and score them."""
-    # Drawn with a density of SNR^-2, which spends fewer trials on the faint ones, then reweighted.
-    snr = _LEAST_SNR * n_trials / (np.arange(n_trials) + 1 - rng.random(n_trials))
-    weight = 3 * REFERENCE_SNR**3 / (_LEAST_SNR * snr**2) / n_trials
-    scores, power = [], np.zeros((2, len(FREQUENCIES)))
-    for group in np.array_split(snr, -(-n_trials // _TRIALS_AT_ONCE)):
-        spectra = draw_white_spectra(ground.block, len(group), chirp_mass, rng)
-        power += (spectra.real**2 + spectra.imag**2).sum(axis=1) / n_trials
-        scores.append(_score_group(ground, spectra * group[:, None], rng))
-    found, chance, *slid = np.hstack(scores)
-    # A merger's energy spreads over its spectrum, and counts where other mergers have their SNR.
-    energy = weight @ np.minimum(snr, _MOST_SNR_IN_SPECTRUM) ** 2
-    return Trials(
-        weight=weight,
-        found=found,
-        chance=chance,
-        slid=np.array(slid),
-        is_left_out=found >= ground.loud,
-        confusion=float(energy * np.sum(power**2) / FREQUENCIES[1] / 2),
-    )
+def run_trials(ground: Ground, sets: list[TrialMergers], rng: np.random.Generator) -> list[Trials]:
+    """Add mergers to pieces of the block, and score them. All sets share the cost of preparing."""
+    mergers = TrialMergers._make(map(np.concatenate, zip(*sets, strict=True)))
+    n_trials = len(mergers.snr)
+    owner = np.repeat(np.arange(len(sets)), [len(each.snr) for each in sets])
+    scores, power = [], np.zeros((len(sets), 2, len(FREQUENCIES)))
+    for rows in np.array_split(np.arange(n_trials), -(-n_trials // _TRIALS_AT_ONCE)):
+        spectra = white_spectra(ground.block, TrialMergers._make(each[rows] for each in mergers))
+        for index, total in enumerate(power):
+            own = spectra[:, owner[rows] == index]
+            total += (own.real**2 + own.imag**2).sum(axis=1) / len(sets[index].snr)
+        scores.append(_score_group(ground, spectra * mergers.snr[rows, None], rng))
+    results = []
+    for index, each in enumerate(sets):
+        found, chance, *slid = np.hstack(scores)[:, owner == index]
+        # A merger's energy spreads over its spectrum, and counts where others have their SNR.
+        confusion = each.energy.sum() * np.sum(power[index] ** 2) / FREQUENCIES[1] / 2
+        results.append(
+            Trials(
+                weight=each.weight,
+                found=found,
+                chance=chance,
+                slid=np.array(slid),
+                is_left_out=found >= ground.loud,
+                confusion=float(confusion),
+            )
+        )
+    return results
 
 
 def _score_group(

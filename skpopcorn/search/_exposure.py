@@ -20,7 +20,7 @@ _SECONDS_APART = np.array([120, 500, 2000, 8000, np.inf])
 
 
 class Exposure:
-    """The triggers that each Hz of mergers above the reference SNR adds, in each bin.
+    """The triggers that mergers add at a rate of 1, in each bin.
 
     ``found`` is what they add to the true coincidence. ``slid`` is what they add to the slides,
     where half of a merger meets noise, so that slides overstate the noise by as much.
@@ -70,7 +70,7 @@ class Exposure:
         self._variance *= kept**2
 
     def in_classes(self, edges: IntArray) -> FloatArray:
-        """Return what each Hz adds to the counts beyond the slides'."""
+        """Return what a rate of 1 adds to the counts beyond the slides'."""
         return np.maximum(sum_classes(self.found - self.slid, edges), 0)
 
     def relative_error(self, edges: IntArray) -> float:

@@ -2,44 +2,46 @@
 
 At a rate R it is R s / (R s + n), for the densities s of mergers and n of noise at its statistic,
 and that is averaged over the posterior of R. The densities are taken along the logarithm of the
-false-alarm rate, where that of mergers is nearly flat and that of noise is known, on any scale.
+false-alarm rate, where that of mergers is smooth and that of noise is known, on any scale.
 """
 
 import numpy as np
 
-from .._validation import FloatArray, IntArray
-from ._exposure import Exposure
+from .._validation import FloatArray
 from ._rate import jeffreys_posterior, sum_classes
+from ._tally import Counts
 
 # Trials are counted in cells over which the false-alarm rate changes by this many e-folds.
-_CELL = 2.0
+_CELL = 1.0
+# For sources that fill space, ln of their density rises by about this much with each e-fold. It
+# may stray from that line, as a random walk with this variance for each e-fold.
+_SLOPE, _STRAY = 0.18, 0.01
 # About how many mergers above the reference SNR all trials stand for, at the weight of one that
 # is barely found.
-_TRIALS_WEIGHT = 10.0
+_TRIALS_WEIGHT = 20.0
 # Below this share of the slides, what is left for noise is too uncertain to take at face value.
 _SURE_NOISE = 0.6
-_RARE_SECONDS = 40.0
+# Seconds between noise triggers that are as rare as candidates, and between common ones.
+_RARE_SECONDS, _COMMON_SECONDS = 40.0, 20.0
+_LEAST_TRIALS, _NEWTON_STEPS = 0.01, 20
 _BINS_AT_ONCE = 512
 
 
-def p_astro(
-    observed: FloatArray, noise: FloatArray, unit: float, exposure: Exposure, edges: IntArray
-) -> FloatArray:
-    """Return the probability in each bin of the statistic that holds a trigger. It never falls.
-
-    ``observed`` has the triggers in each bin, and ``noise`` the number that slides expect, where
-    one slid trigger counts as ``unit``. ``edges`` are the classes in which the rate is fitted.
-    """
+def p_astro(counts: Counts) -> FloatArray:
+    """Return the probability in each bin of the statistic that holds a trigger. It never falls."""
+    observed, noise, unit, exposure, edges = counts
     # All that is louder than every slide shares one last bin. As for a false-alarm rate, noise
     # may always give one trigger there.
     top = np.flatnonzero(np.r_[1, noise])[-1]
     tail = np.cumsum(np.r_[noise[:top], unit][::-1])[::-1]
     found = np.r_[exposure.found[:top], exposure.found[top:].sum()]
-    # One more trial, half above the slides and half spread below, keeps a few from ruling out any.
+    # Half a trial more, shared above and below the slides' top, keeps a few from ruling out any.
     folds = -np.diff(np.log(tail))
     extra = np.r_[folds / max(folds.sum(), 1), 1] / 2
-    extra *= exposure.seconds * min(_TRIALS_WEIGHT / exposure.n_trials, 1)
-    signal = _over_noise(found, tail, extra)
+    one_trial = exposure.seconds * min(_TRIALS_WEIGHT / exposure.n_trials, 2)
+    extra *= one_trial / 2
+    signal = _over_noise((found + extra) / one_trial, tail, exposure.seconds) * one_trial
+    signal[-1] = (max(found[-1], 0) + extra[-1]) / unit
     # Halves of mergers are much the same share of the slides at any statistic, and few trials
     # show it, so it is measured once, over all triggers that are rare enough to be candidates.
     first = min(np.count_nonzero(tail * _RARE_SECONDS > exposure.seconds), top)
@@ -68,20 +70,37 @@ def _true_noise(leak: FloatArray) -> FloatArray:
     return np.where(leak < bend, 1 - leak, _SURE_NOISE**2 / (_SURE_NOISE + np.abs(leak - bend)))
 
 
-def _over_noise(counts: FloatArray, tail: FloatArray, extra: FloatArray) -> FloatArray:
-    """Return the smoothed ratio of some counts, with ``extra``, to those of noise, in each bin.
+def _over_noise(trials: FloatArray, tail: FloatArray, seconds: float) -> FloatArray:
+    """Return the smoothed ratio of trials to noise in each bin but the last.
 
-    ``tail`` is the noise at or above each bin. Counts, which are net of chance, may be negative.
+    ``tail`` is the noise at or above each bin. Trials, which are net of chance, may be negative.
     """
-    on_top = (max(counts[-1], 0) + extra[-1]) / tail[-1]
     if len(tail) == 1:
-        return np.array([on_top])
+        return np.zeros(1)
     depth = np.log(tail / tail[-1])
     # A cell ends where a bin does, so that equal statistics stay together.
     starts = np.flatnonzero(np.diff(np.ceil(depth[:-1] / _CELL), prepend=np.inf))
-    sums = np.maximum(np.add.reduceat(counts[:-1], starts), 0) + np.add.reduceat(extra[:-1], starts)
     bounds, folds = np.r_[depth[starts], 0], -np.diff(depth)
-    centres = (bounds[1:] + bounds[:-1]) / 2
-    density = np.interp(folds / 2 - depth[:-1], -centres, sums / np.maximum(-np.diff(bounds), 1e-9))
+    centres, widths = (bounds[1:] + bounds[:-1]) / 2, np.maximum(-np.diff(bounds), 1e-9)
+    # Where noise gives triggers all the time, most trials are found by chance, and say little.
+    trust = 1 / (1 + (tail[-1] * np.exp(centres) * _COMMON_SECONDS / seconds) ** 2)
+    counts = np.maximum(np.add.reduceat(trials[:-1], starts), _LEAST_TRIALS)
+    log_density = _smooth(counts * trust, widths * trust, centres)
+    density = np.exp(np.interp(folds / 2 - depth[:-1], -centres, log_density))
     noise_a_fold = np.divide(-np.diff(tail), folds, out=tail[:-1].copy(), where=folds > 1e-9)
-    return np.r_[density / noise_a_fold, on_top]
+    return np.r_[density / noise_a_fold, 0]
+
+
+def _smooth(counts: FloatArray, widths: FloatArray, centres: FloatArray) -> FloatArray:
+    """Return the likeliest ln density in cells with Poisson counts, by Newton's method.
+
+    A few dozen trials lie in these cells, so each cell's own count would be far too rough.
+    """
+    line, steps = _SLOPE * centres, np.diff(np.eye(len(centres)), axis=0)
+    stiffness = steps.T / (_STRAY * np.maximum(-np.diff(centres), 1e-3)) @ steps
+    stray = np.full(len(centres), np.log(counts.sum() / (widths @ np.exp(line))))
+    for _ in range(_NEWTON_STEPS):
+        means = widths * np.exp(line + stray)
+        slope = counts - means - stiffness @ stray
+        stray += np.clip(np.linalg.solve(stiffness + np.diag(means), slope), -1, 1)
+    return line + stray

@@ -2,33 +2,32 @@
 
 import csv
 import json
-from collections import Counter
 from dataclasses import MISSING, dataclass, fields
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
-from numpy.lib.recfunctions import unstructured_to_structured
-from numpy.typing import NDArray
 
 from .._persistence import PathLike, atomic_write
 from .._validation import FloatArray, check_choice, check_number, check_seconds
 from ..bursts import SLOT_SECONDS
-from ._efficiency import REFERENCE_SNR
+from ..physics import Population
 from ._rate import rate_interval
-
-Table = NDArray[np.void]
+from ._summary import summarise
+from ._tables import Table, from_rows, to_rows
+from ._trial_mergers import REFERENCE_SNR
 
 _FORMAT, _FORMAT_VERSION = "skpopcorn-search", 1
 TABLES = ("candidates", "background", "counts")
-_UNITS = (("years", 31_557_600), ("days", 86_400), ("h", 3600), ("min", 60))
+_ALL_TABLES = (*TABLES, "population_counts")
+_OMEGA_FREQUENCY = 25.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SearchResult:
     """The outcome of :func:`~skpopcorn.search_strain`. Times are in seconds and rates in Hz.
 
-    The three tables are NumPy structured arrays, which ``pandas.DataFrame`` takes as they are.
+    The tables are NumPy structured arrays, which ``pandas.DataFrame`` takes as they are.
 
     Attributes
     ----------
@@ -71,6 +70,13 @@ class SearchResult:
     gaps : list of dict
         The ``gps_start``, ``gps_end`` and ``reason`` of each stretch that was not. Like
         ``intervals``, it is None in a result that was saved without it.
+    population_counts : ndarray of shape (n_classes,) or None
+        As ``counts``, for the data whose scale is known, with the ``exposure`` for each
+        Gpc^-3 yr^-1 of the population's local rate. None if there are no such data.
+    population_exposure_error : float or None
+        The relative error of that exposure.
+    unscaled : dict of str to float, or None
+        Why data had lost their scale, with the seconds of livetime for each reason.
 
     Examples
     --------
@@ -98,6 +104,15 @@ class SearchResult:
     settings: dict[str, Any]
     intervals: FloatArray | None = None
     gaps: list[dict[str, Any]] | None = None
+    population_counts: Table | None = None
+    population_exposure_error: float | None = None
+    unscaled: dict[str, float] | None = None
+
+    @property
+    def population(self) -> Population | None:
+        """What :meth:`merger_rate_interval` assumes, or None if the result was saved without it."""
+        parameters = self.settings.get("population")
+        return None if parameters is None else Population(**parameters)
 
     def rate_interval(
         self, level: float = 0.9, *, snr: float = REFERENCE_SNR
@@ -120,10 +135,8 @@ class SearchResult:
         low, high : float
             Mergers a second.
         """
-        level = check_number(level, "level", 0, 1)
         share = (REFERENCE_SNR / check_number(snr, "snr", 0)) ** 3
-        observed, noise, exposure = (self.counts[c] for c in ("observed", "noise", "exposure"))
-        low, high = rate_interval(observed, noise, exposure, self.exposure_error, level)
+        low, high = _fit(self.counts, self.exposure_error, level)
         return low * share, high * share
 
     def duty_cycle_interval(
@@ -147,58 +160,88 @@ class SearchResult:
         low, high = -np.expm1(-duration * np.array(self.rate_interval(level, snr=snr)))
         return float(low), float(high)
 
+    def merger_rate_interval(self, level: float = 0.9) -> tuple[float, float]:
+        """Return an interval for the local rate of mergers, in Gpc^-3 yr^-1.
+
+        It is the shortest credible interval for a flat prior, and a lower end of 0 makes it an
+        upper limit. It assumes the masses, the evolution and the cosmology of :attr:`population`.
+
+        Parameters
+        ----------
+        level : float, default=0.9
+            The probability that the interval holds.
+
+        Returns
+        -------
+        low, high : float
+            The rate at a redshift of 0.
+
+        Raises
+        ------
+        ValueError
+            If the strain was whitened, filtered or rescaled, or the result was saved without
+            its scale. The distance of a merger is then unknown.
+        """
+        if self.population_counts is not None and self.population_exposure_error is not None:
+            return _fit(self.population_counts, self.population_exposure_error, level)
+        if self.unscaled:
+            cause = f"The strain has lost its scale: {next(iter(self.unscaled))}"
+            fix = "Search the raw strain, as it was recorded"
+        else:
+            cause = "This result was saved by an earlier skpopcorn, without the strain's scale"
+            fix = "Search the strain again"
+        raise ValueError(
+            f"{cause}. So the distance to which mergers are seen is unknown, and with it their "
+            f"rate and Omega_gw. {fix}, or use rate_interval, which needs no scale."
+        )
+
+    def omega_interval(self, level: float = 0.9) -> tuple[float, float]:
+        """Return the Omega_gw at 25 Hz that :meth:`merger_rate_interval` implies.
+
+        It counts all mergers of :attr:`population`, though only the nearer ones are seen.
+
+        Parameters
+        ----------
+        level : float, default=0.9
+            The probability that the interval holds.
+
+        Returns
+        -------
+        low, high : float
+            The energy density in a unit of ln f, over the critical density.
+
+        See Also
+        --------
+        skpopcorn.estimate_omega : The cross-correlation estimate, which assumes no population.
+        """
+        low, high = self.merger_rate_interval(level)
+        population = self.population
+        assert population is not None
+        each = float(population.omega(_OMEGA_FREQUENCY)) / population.local_rate
+        return low * each, high * each
+
     def summary(self, n_candidates: int = 5) -> str:
         """Return a few lines for people, with the ``n_candidates`` loudest candidates."""
-        rates, duties = self.rate_interval(), self.duty_cycle_interval()
-        has_snr, has_p = (
-            name in (self.candidates.dtype.names or ()) for name in ("snr", "p_astro")
-        )
-        lines = [
-            f"Searched {_span(self.livetime)} of {_span(self.coincident_time)} of "
-            f"{'-'.join(self.detectors)} data, against "
-            f"{_span(self.background_livetime)} of time slides.",
-            f"p-value for an intermittent background: {self.p_value:.2g}",
-            f"Bursts above SNR {REFERENCE_SNR:g} (90%): {_range(rates, 3600)} an hour, "
-            f"a duty cycle of {_range(duties, 1)}",
-            f"{'GPS time':>16}  statistic  {'   SNR  ' * has_snr}{'p_astro  ' * has_p}false alarms",
-        ]
-        for row in self.candidates[:n_candidates]:
-            rate = row["false_alarm_rate"]
-            unmatched = rate * self.background_livetime < 1 + 1e-9
-            snr = f"{row['snr']:6.1f}  " if has_snr else ""
-            chance = f"{_probability(row['p_astro']):>7}  " if has_p else ""
-            lines.append(
-                f"{row['gps_time']:16.3f}  {row['statistic']:9.1f}  {snr}{chance}"
-                f"{'under ' * bool(unmatched)}1 in {_span(1 / rate)}"
-                f"{' (louder than every slide)' * bool(unmatched)}"
-            )
-        if not len(self.candidates):
-            lines[-1] = "There are no candidates."
-        if lost := _lost_time(self.gaps or []):
-            lines.append(f"Not searched: {lost}.")
-        problems = [*self.unreadable.values()] + [
-            f"Skipped GPS {block['gps_start']:.14g} to {block['gps_end']:.14g}: {block['reason']}"
-            for block in self.skipped
-        ]
-        more = [f"... and {len(problems) - 5} more, in the result."] * (len(problems) > 5)
-        return "\n".join(lines + problems[:5] + more)
+        return summarise(self, n_candidates)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result as dicts, lists, numbers and strings; a table is a list of rows.
 
-        The 90% intervals are added, with None for an end that is unbounded.
+        The 90% intervals are added, with None for an unbounded end or an unknown interval.
         """
         content = {field.name: getattr(self, field.name) for field in fields(self)}
         columns = {name: list(content[name].dtype.names) for name in TABLES}
-        for name in TABLES:
-            content[name] = [
-                dict(zip(columns[name], r, strict=True)) for r in content[name].tolist()
-            ]
+        content |= {
+            name: to_rows(v) for name, v in content.items() if name in _ALL_TABLES and v is not None
+        }
+        is_scaled = self.population_counts is not None
         return {
             "format": _FORMAT,
             "format_version": _FORMAT_VERSION,
-            "rate_interval": [end if np.isfinite(end) else None for end in self.rate_interval()],
+            "rate_interval": _bounded(self.rate_interval()),
             "duty_cycle_interval": list(self.duty_cycle_interval()),
+            "merger_rate_interval": _bounded(self.merger_rate_interval()) if is_scaled else None,
+            "omega_interval": _bounded(self.omega_interval()) if is_scaled else None,
             **content,
             "detectors": list(self.detectors),
             "intervals": None if self.intervals is None else self.intervals.tolist(),
@@ -218,7 +261,9 @@ class SearchResult:
             if values.get("intervals") is not None:
                 values["intervals"] = np.array(values["intervals"], dtype=float).reshape(-1, 2)
             for name, columns in content["columns"].items():
-                values[name] = make_table({c: [row[c] for row in values[name]] for c in columns})
+                values[name] = from_rows(values[name], columns)
+            if (rows := values.get("population_counts")) is not None:
+                values["population_counts"] = from_rows(rows, content["columns"]["counts"])
         except (KeyError, TypeError) as error:
             raise ValueError(f"This search result is damaged ({error!r}). Save it anew.") from error
         return cls(**{**values, "detectors": tuple(values["detectors"])})
@@ -250,33 +295,10 @@ class SearchResult:
         return self.summary()
 
 
-def make_table(columns: dict[str, Any]) -> Table:
-    """Return a structured array of floats."""
-    values = np.column_stack(list(columns.values())).astype(float)
-    return unstructured_to_structured(values, names=list(columns))
+def _fit(counts: Table, error: float, level: float) -> tuple[float, float]:
+    level = check_number(level, "level", 0, 1)
+    return rate_interval(counts["observed"], counts["noise"], counts["exposure"], error, level)
 
 
-def _lost_time(gaps: list[dict[str, Any]]) -> str:
-    """Return the time lost to each cause, unless whitening's edges are the only one."""
-    seconds: Counter[str] = Counter()
-    for gap in gaps:
-        seconds[gap["reason"]] += gap["gps_end"] - gap["gps_start"]
-    if set(seconds) <= {"filter edges"}:
-        return ""
-    return ", ".join(f"{_span(total)} ({reason})" for reason, total in seconds.most_common())
-
-
-def _probability(value: float) -> str:
-    return ">0.99" if value >= 0.995 else "<0.01" if value < 0.005 else f"{value:.2f}"
-
-
-def _span(seconds: float) -> str:
-    unit, size = next((pair for pair in _UNITS if seconds >= 2 * pair[1]), ("s", 1))
-    return f"{seconds / size:.3g} {unit}"
-
-
-def _range(interval: tuple[float, float], scale: float) -> str:
-    if np.isinf(interval[1]):
-        return "any number"
-    low, high = (f"{float(f'{end * scale:.2g}'):g}" for end in interval)
-    return f"under {high}" if interval[0] == 0 else f"{low} to {high}"
+def _bounded(interval: tuple[float, float]) -> list[float | None]:
+    return [end if np.isfinite(end) else None for end in interval]

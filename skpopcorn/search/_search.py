@@ -4,6 +4,7 @@ import copy
 import os
 import warnings
 from collections.abc import Sequence
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ from .._validation import (
 from .._version import __version__
 from ..bursts import Statistic
 from ..io import ReadOptions
+from ..physics import Population, check_population
 from ..run import BlockStore, Needs, Selection, check_jobs, plan_run, run_blocks
 from ..strain import GapWarning
 from ._block import Settings, search_block
@@ -51,6 +53,7 @@ def search_strain(
     detectors: Sequence[str] | None = None,
     block_duration: float = 256.0,
     chirp_mass: Range = (10, 70),
+    population: Population | None = None,
     n_injections: int = 400,
     sample_rate: float | None = None,
     gps_start: float | None = None,
@@ -96,10 +99,14 @@ def search_strain(
     block_duration : float, default=256.0
         The most seconds in a block, from 16 to 4096. Slides stay within a block.
     chirp_mass : float or (low, high), default=(10, 70)
-        The redshifted chirp masses, log-uniform, that the rate and ``p_astro`` assume. They do not
-        affect the ranking or the p-value.
+        The redshifted chirp masses, log-uniform, that ``rate_interval`` and ``p_astro`` assume.
+        They do not affect the ranking or the p-value.
+    population : skpopcorn.physics.Population, default=None
+        What the result's ``merger_rate_interval`` and ``omega_interval`` assume, but for its
+        ``local_rate``; by default ``Population()``. It does not affect the ranking or the p-value.
     n_injections : int, default=400
-        Trial mergers in the whole run; every block gets at least 4.
+        Trial mergers in the whole run; every block gets at least 4. Half as many again are drawn
+        from the ``population``.
     sample_rate : float, default=None
         The rate of files that state none.
     gps_start, channels, quality, mask_injections
@@ -134,6 +141,7 @@ def search_strain(
     n_injections = check_integer(n_injections, "n_injections")
     block_duration = check_seconds(block_duration, "block_duration", 16, 4096, closed="both")
     masses = check_range(chirp_mass, "chirp_mass", _check_mass)
+    population = Population() if population is None else check_population(population)
     statistic = choose_statistic(statistic)
     check_jobs(n_jobs)
     seed = resolve_seed(random_state)
@@ -149,7 +157,7 @@ def search_strain(
     durations = np.array([block.end - block.start for block in plan.blocks])
     shares = np.maximum(np.ceil(n_injections * durations / durations.sum()), _LEAST_INJECTIONS)
     tasks = [
-        (block, Settings(statistic, n_slides, int(share), masses, seed))
+        (block, Settings(statistic, n_slides, int(share), masses, population, seed))
         for block, share in zip(plan.blocks, shares, strict=True)
     ]
     store = None
@@ -163,6 +171,7 @@ def search_strain(
         "n_slides": n_slides,
         "block_duration": block_duration,
         "chirp_mass": list(masses),
+        "population": asdict(population),
         "n_injections": n_injections,
         "quality": quality if quality is None else np.asarray(quality).tolist(),
         "mask_injections": bool(mask_injections),

@@ -1,4 +1,6 @@
-"""Trial mergers: the population that the rate assumes, as whitening would leave it."""
+"""Trial mergers that fill Euclidean space, and any trial merger as whitening would leave it."""
+
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,30 +10,62 @@ from .._validation import FloatArray
 from ..bursts import WhiteBlock
 from ..physics import FREQUENCIES, SOLAR_MASS_SECONDS, draw_sources, merger_spectra, reach
 
+# Rates are stated for mergers above this network SNR.
+REFERENCE_SNR = 8.0
+# Trials end here. Mergers from this SNR to 4 add about 4% to the counts.
+LEAST_SNR = 3.0
+# Whitening takes the median over time, so a louder merger raises the spectrum no further.
+_MOST_SNR_IN_SPECTRUM = 20.0
 _MASS_RATIOS, _SPINS = (0.4, 1.0), (-0.3, 0.4)
 # Spectra on FREQUENCIES span 8 s. An inspiral that is longer would wrap around onto its merger.
 _LONGEST_SECONDS = 7.5
 
 
-def draw_white_spectra(
+class TrialMergers(NamedTuple):
+    """One entry for each trial, in order of ``snr``.
+
+    ``parameters`` are two redshifted masses and a spin, and ``amplitudes`` have a column for each
+    detector. A trial stands for ``weight`` mergers a second, at a rate of 1. ``energy`` is the
+    squared SNR that those add to the noise each second, unless ``snr`` already allows for it.
+    """
+
+    parameters: FloatArray
+    amplitudes: NDArray[np.complex128]
+    delays: FloatArray
+    snr: FloatArray
+    weight: FloatArray
+    energy: FloatArray
+
+
+def draw_euclidean(
     block: WhiteBlock, n_trials: int, chirp_mass: tuple[float, float], rng: np.random.Generator
-) -> NDArray[np.complex128]:
+) -> TrialMergers:
+    """Draw mergers, loudest first, for a rate in Hz above REFERENCE_SNR."""
+    # Drawn with a density of SNR^-2, which spends fewer trials on the faint ones, then reweighted.
+    snr = LEAST_SNR * n_trials / (np.arange(n_trials) + 1 - rng.random(n_trials))
+    weight = 3 * REFERENCE_SNR**3 / (LEAST_SNR * snr**2) / n_trials
+    masses = np.exp(rng.uniform(np.log(chirp_mass[0]), np.log(chirp_mass[1]), n_trials))
+    ratios, spins = rng.uniform(*_MASS_RATIOS, n_trials), rng.uniform(*_SPINS, n_trials)
+    heavier = masses * (1 + ratios) ** 0.2 / ratios**0.6
+    parameters = np.column_stack([heavier, heavier * ratios, spins])
+    energy = weight * np.minimum(snr, _MOST_SNR_IN_SPECTRUM) ** 2
+    return TrialMergers(parameters, *_draw_orientations(block, n_trials, rng), snr, weight, energy)
+
+
+def white_spectra(block: WhiteBlock, mergers: TrialMergers) -> NDArray[np.complex128]:
     """Return mergers at time 0 in the first detector, of shape (2, n_trials, n_frequencies).
 
     Their squares add up to 1 over the band that the block holds.
     """
-    masses = np.exp(rng.uniform(np.log(chirp_mass[0]), np.log(chirp_mass[1]), n_trials))
-    ratios, spins = rng.uniform(*_MASS_RATIOS, n_trials), rng.uniform(*_SPINS, n_trials)
-    heavier = masses * (1 + ratios) ** 0.2 / ratios**0.6
-    face_on = merger_spectra(np.column_stack([heavier, heavier * ratios, spins]), FREQUENCIES)
     gain = np.where(block.sample_rate / 2 > FREQUENCIES, block.asd.min() / block.asd, 0)
-    amplitudes, delays = _draw_orientations(block, n_trials, rng)
-    white = amplitudes[..., None] * gain[:, None] * face_on
-    white[1] *= _delay_factors(delays)
+    face_on = merger_spectra(mergers.parameters, FREQUENCIES)
+    white = mergers.amplitudes.T[..., None] * gain[:, None] * face_on
+    white[1] *= _delay_factors(mergers.delays)
     # A heavy merger may end below the band. It then has no SNR there, and is not counted.
     norms = np.linalg.norm(white, axis=(0, 2))[:, None]
-    seconds = SOLAR_MASS_SECONDS * masses[:, None]
-    lowest = (5 / 256 / _LONGEST_SECONDS) ** (3 / 8) * seconds ** (-5 / 8) / np.pi
+    first, second = SOLAR_MASS_SECONDS * mergers.parameters.T[:2, :, None]
+    chirp_seconds = (first * second) ** 0.6 / (first + second) ** 0.2
+    lowest = (5 / 256 / _LONGEST_SECONDS) ** (3 / 8) * chirp_seconds ** (-5 / 8) / np.pi
     white *= np.clip(FREQUENCIES - lowest, 0, 1) / np.where(norms > 0, norms, 1)
     return white
 
@@ -57,7 +91,8 @@ def _draw_orientations(
 ) -> tuple[NDArray[np.complex128], FloatArray]:
     """Draw amplitudes and delays, each as likely as the volume in which it is seen."""
     # Choosing from a small pool would favour the faint orientations.
-    amplitudes, delays = draw_sources(block.detectors, max(50 * n_trials, 1000), rng)
+    amplitudes, delays = draw_sources(block.detectors, min(1000 + 50 * n_trials, 10**5), rng)
     volume = np.hypot(*np.abs(amplitudes) * reach(block.asd)[:, None]) ** 3
     chosen = rng.choice(len(delays), n_trials, p=volume / volume.sum())
-    return amplitudes[:, chosen] * np.exp(2j * np.pi * rng.random(n_trials)), delays[chosen]
+    phases = np.exp(2j * np.pi * rng.random((n_trials, 1)))
+    return amplitudes.T[chosen] * phases, delays[chosen]

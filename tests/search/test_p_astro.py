@@ -12,7 +12,8 @@ from skpopcorn.search._efficiency import Ground, Trials, run_trials
 from skpopcorn.search._exposure import Exposure
 from skpopcorn.search._p_astro import p_astro
 from skpopcorn.search._significance import N_BINS, bin_edges, to_bins
-from skpopcorn.search._trial_mergers import draw_white_spectra, to_pieces
+from skpopcorn.search._tally import Counts
+from skpopcorn.search._trial_mergers import draw_euclidean, to_pieces, white_spectra
 
 from .helpers import make_strain
 from .test_statistic import Power, variant
@@ -27,23 +28,28 @@ def white_block(seconds=16):
     return WhiteBlock(data, 1024, ("H1", "L1"), live, FREQUENCIES, asd, (1.0, 1.0))
 
 
-def exposure_of(found, slid=-np.inf, chance=-np.inf, confusion=0.0):
-    """Return the exposure of equal trials, which together stand for one merger."""
+def draw_white_spectra(block, n_trials, chirp_mass, rng):
+    return white_spectra(block, draw_euclidean(block, n_trials, chirp_mass, rng))
+
+
+def exposure_of(found, slid=-np.inf, chance=-np.inf, confusion=0.0, mergers=1):
+    """Return the exposure of equal trials, which together stand for this many mergers."""
     exposure, ones = Exposure(), np.ones(len(found))
     slid = np.array([slid * ones, chance * ones])
-    exposure.add(Trials(weight=ones / len(ones), found=found, chance=chance * ones, slid=slid,
-                        is_left_out=ones < 0, confusion=confusion), SECONDS)  # fmt: skip
+    exposure.add(Trials(weight=mergers * ones / len(ones), found=found, chance=chance * ones,
+                        slid=slid, is_left_out=ones < 0, confusion=confusion), SECONDS)  # fmt: skip
     return exposure
 
 
-def test_p_astro_is_the_mixtures_for_known_densities():
-    noise, signal, n_noise = stats.expon(0, 1), stats.expon(0, 6), 200
-    exposure = exposure_of(signal.ppf((np.arange(5000) + 0.5) / 5000))
+@pytest.mark.parametrize("scale", [2.5, 6, 30])
+def test_p_astro_is_the_mixtures_for_known_densities(scale):
+    noise, signal, n_noise = stats.expon(0, 1), stats.expon(0, scale), 200
+    exposure = exposure_of(signal.ppf((np.arange(5000) + 0.5) / 5000), mergers=20)
     statistics = np.array([3.0, 4.5, 5, 6, 8, 10, 13, 15])
     slides = -np.diff(n_noise * noise.sf(EDGES)) * (EDGES[:-1] < 20)
     classes = to_bins([4, 5.5, 7, 9, 12])
     observed = np.bincount(to_bins(statistics), minlength=N_BINS).astype(float)
-    ours = p_astro(observed, slides, 1e-7, exposure, classes)[to_bins(statistics)]
+    ours = p_astro(Counts(observed, slides, 1e-7, exposure, classes))[to_bins(statistics)]
 
     # The unbinned posterior of the number of mergers, from the triggers above 4.
     ratios, counts = (
@@ -53,6 +59,20 @@ def test_p_astro_is_the_mixtures_for_known_densities():
     odds = np.outer(counts, ratios)
     posterior = np.prod(1 + odds[:, 1:], axis=1) * np.exp(-counts * signal.sf(4)) * np.sqrt(counts)
     assert_allclose(ours, np.average(odds / (1 + odds), axis=0, weights=posterior), atol=0.02)
+
+
+def test_p_astro_scatters_little_with_few_trials():
+    """With 400 trials, some seven lie within an e-fold of a faint candidate."""
+    slides = -np.diff(200 * stats.expon.sf(EDGES)) * (EDGES[:-1] < 10)
+    statistics, classes = np.r_[3.0, np.linspace(5, 30, 20)], to_bins([4, 5.5, 7, 9, 12])
+    observed, odds = np.bincount(to_bins(statistics), minlength=N_BINS).astype(float), []
+    for seed in range(20):
+        found = np.random.default_rng(seed).exponential(6, 400) - np.tile([0] + [np.inf] * 4, 80)
+        p = p_astro(Counts(observed, slides, 0.01, exposure_of(found, mergers=20), classes))[
+            to_bins(3.0)
+        ]
+        odds.append(p / (1 - p))
+    assert np.std(np.log(odds)) < 0.2
 
 
 def test_the_exposure_is_what_the_slides_do_not_get_too():
@@ -92,7 +112,8 @@ def test_the_confusion_is_the_power_that_mergers_add():
             return np.zeros(len(first))
 
     block, rng = white_block(), np.random.default_rng(0)
-    trials = run_trials(Ground(Nothing(), block, None, np.arange(128), 8.0), 300, (30, 30), rng)
+    mergers = draw_euclidean(block, 300, (30, 30), rng)
+    (trials,) = run_trials(Ground(Nothing(), block, None, np.arange(128), 8.0), [mergers], rng)
     # One merger a second above SNR 8, against white noise's one-sided density of 2 / 1024.
     pieces = to_pieces(draw_white_spectra(block, 100, (30, 30), rng), np.ones(100), 1024, 8192)
     power = np.mean(np.abs(np.fft.rfft(pieces)) ** 2, axis=1)
@@ -112,7 +133,8 @@ def test_one_loud_burst_is_as_sure_as_the_slides_allow():
     few, many = (search_strain(strain, n_slides=n, n_injections=100) for n in (1, 200))
     assert 0.1 < check(few)[0] < 0.7 and check(many)[0] > 0.95
     assert "p_astro" in many.summary() and f" {check(many)[0]:.2f} " in many.summary()
-    assert check(search_strain(strain, n_injections=1))[0] > 0.9
+    with_four = [search_strain(strain, n_injections=1, random_state=seed) for seed in range(5)]
+    assert np.median([check(each)[0] for each in with_four]) > 0.9
 
 
 def test_noise_claims_under_one_merger_a_run():

@@ -29,6 +29,7 @@ def test_gw150914_is_louder_than_every_slide(data_dir, statistic):
     assert loudest["delay"] == pytest.approx(-0.007, abs=0.002)
     assert result.p_value < 0.01
     assert result.rate_interval(0.9)[0] > 0
+    assert result.merger_rate_interval(0.9)[0] > 0 and not result.unscaled
 
 
 @both
