@@ -12,7 +12,7 @@ from . import _table as table
 _STEP = 0.01
 _RATIOS = np.linspace(1 / table.LARGEST_MASS_RATIO, 1, 24)
 # ln(M f), from where the inspiral is Newtonian to past the end of every ringdown.
-_SCALED = np.arange(np.log(5e-5), np.log(0.25), _STEP)
+_SCALED = np.arange(np.log(1e-7), np.log(0.25), _STEP)
 
 
 def summed_spectrum(
@@ -46,7 +46,8 @@ def _spread(places: FloatArray, weights: FloatArray, size: int) -> FloatArray:
     """Share each weight between the two whole numbers around its place."""
     below = places.astype(int)
     upper = weights * (places - below)
-    return np.bincount(np.r_[below, below + 1], np.r_[weights - upper, upper], size)[:size]
+    sums = np.bincount(np.r_[below, below + 1], np.r_[weights - upper, upper], size)
+    return sums.astype(np.float64)
 
 
 def _slide(spectrum: FloatArray, weights: FloatArray) -> FloatArray:
@@ -63,4 +64,7 @@ def _shapes() -> FloatArray:
     logs = _SCALED - values[:, -1:]
     places = (logs + table.CROWDING * np.exp(logs) - table.FIRST_NODE) / table.NODE_STEP
     nodes, pairs = np.arange(table.N_NODES), zip(places, values, strict=True)
-    return np.array([np.interp(at, nodes, row[nodes], right=0) for at, row in pairs]) ** 2
+    amplitudes = np.array([np.interp(at, nodes, row[nodes], right=0) for at, row in pairs])
+    # Below the table, what is left of the first post-Newtonian term falls as f^(2/3).
+    below = np.minimum(logs - np.log(table.LOWEST), 0)
+    return (1 + (amplitudes - 1) * np.exp(2 / 3 * below)) ** 2

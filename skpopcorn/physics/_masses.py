@@ -72,7 +72,7 @@ class Masses:
         return np.array([(mass / self.min_mass) ** -self.mass_slope, peak])
 
     def _taper(self, mass: FloatArray) -> FloatArray:
-        if self.smoothing == 0:
+        if self.smoothing < 1e-9 * self.min_mass:  # too narrow for the nodes to tell apart
             return np.ones_like(mass)
         # Nearer the ends than this, the exponential would overflow.
         x = np.clip((mass - self.min_mass) / self.smoothing, 1 / 500, 1 - 1 / 500)

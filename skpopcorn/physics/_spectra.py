@@ -16,21 +16,35 @@ DESIGN_SPECTRA = {
     "V1": "AdVDesignSensitivityP1200087",
     "K1": "KAGRADesignSensitivityT1600593",
 }
+_RUNS = {
+    "design": DESIGN_SPECTRA,
+    "O3": {"H1": "aLIGOO3LowT1800545", "L1": "aLIGOO3LowT1800545", "V1": "AdVO3LowT1800545"},
+}
 # Design noise is flat below this frequency.
 _LOWEST_FREQUENCY = 16.0
 
 
 @cache
-def design_asd(name: str) -> tuple[FloatArray, FloatArray]:
-    """Return frequencies and the amplitude spectrum of LALSuite's ``SimNoisePSD<name>``."""
+def design_asd(name: str, detector: str = "H1") -> tuple[FloatArray, FloatArray]:
+    """Return frequencies and the amplitude spectrum of LALSuite's ``SimNoisePSD<name>``.
+
+    The names "design" and "O3" stand for the detector's own.
+    """
+    if name in _RUNS:
+        if detector not in _RUNS[name]:
+            raise ValueError(
+                f"spectra={name!r} has no spectrum for {detector}. Name one for each detector, "
+                f"such as ({name!r}, 'design')."
+            )
+        return design_asd(_RUNS[name][detector])
     lal, lalsimulation = import_lal()
     psd = lal.CreateREAL8FrequencySeries("psd", 0, 0, 0.25, lal.SecondUnit, 4 * 4096 + 1)
     try:
         getattr(lalsimulation, f"SimNoisePSD{name}")(psd, 10.0)
     except (AttributeError, TypeError) as error:
         raise ValueError(
-            f"spectra must name tabulated SimNoisePSD functions of lalsimulation, such as "
-            f"'aLIGOO3LowT1800545'; got {name!r}."
+            "spectra must be 'design' or 'O3', or name tabulated SimNoisePSD functions of "
+            f"lalsimulation, such as 'aLIGOAPlusDesignSensitivityT1800042'; got {name!r}."
         ) from error
     frequencies = np.arange(psd.data.length) * psd.deltaF
     known = (frequencies >= _LOWEST_FREQUENCY) & (psd.data.data > 0)

@@ -1,11 +1,12 @@
 """A stream of binary black-hole mergers, as two separated detectors see it."""
 
 from collections.abc import Sequence
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft, stats
+from scipy import stats
 
 from .._progress import progress_bar
 from .._validation import (
@@ -15,16 +16,17 @@ from .._validation import (
     check_hertz,
     check_integer,
     check_number,
-    check_per_detector,
     check_range,
     check_seconds,
     make_rng,
 )
 from ..bursts import SLOT_SECONDS
 from ..likelihood import Prior
-from ..physics import DESIGN_SPECTRA, Spectra, asd_at, check_sites, design_asd
+from ..physics import YEAR_SECONDS, Population, check_population, check_sites
 from ..strain import Strain
 from ._base import BaseSimulator
+from ._merger_noise import draw_noise, noise_spectra
+from ._merger_population import UNSET_SNR, add_mergers, check_drawable, draw_mergers, refuse_snr
 from ._merger_sources import MERGER_FIELDS, Canvas, spectra_of
 
 
@@ -35,7 +37,7 @@ class MergerSimulator(BaseSimulator):
     falls as its cube. Waveforms (IMRPhenomXAS, with mass ratios from 0.4 to 1 and aligned spins
     from -0.3 to 0.4), antenna patterns, delays and spectra are LALSuite's, which needs the ``gw``
     extra. The methods are those of :class:`PopcornSimulator`, with :meth:`sample_strain` and
-    :meth:`inject` for long stretches.
+    :meth:`inject` for long stretches. With a ``population``, the mergers are that population's.
 
     Parameters
     ----------
@@ -59,12 +61,20 @@ class MergerSimulator(BaseSimulator):
     glitch_rate : float, default=0.0
         Glitches a second in each detector: sine-Gaussians with SNRs from 6 to 1,000.
     spectra : str or pair of str, default=None
-        What follows ``SimNoisePSD`` in the name of a LALSuite spectrum, such as
-        ``"aLIGOO3LowT1800545"``. By default each detector has its design spectrum.
+        ``"design"``, the default; ``"O3"``, LALSuite's forecast for the third observing run; or
+        what follows ``SimNoisePSD`` in the name of a LALSuite spectrum.
     noise_scale : float or (float, float), default=1.0
         A factor on each detector's amplitude spectrum.
     whiten : bool, default=True
         Whether segments are whitened, exactly, to unit variance. Otherwise they are strain.
+    population : skpopcorn.physics.Population, default=None
+        Draw from this, at physical distances and however faint, in place of ``snr`` and
+        ``chirp_mass``. Rates then count all mergers: long stretches have the population's own,
+        and segments have ``duty_cycle``'s. A table's SNR of 8 only marks a segment as a signal.
+
+    See Also
+    --------
+    skpopcorn.physics.Population : Masses, redshifts and the rate.
 
     Examples
     --------
@@ -76,7 +86,18 @@ class MergerSimulator(BaseSimulator):
     >>> strain, mergers = sim.sample_strain(60, rate=0.1)
     >>> strain.duration, bool(mergers["snr"].min() >= 8)
     (60.0, True)
+
+    Ten minutes of a universe with a hundred times our rate, in the noise of the third run:
+
+    >>> from skpopcorn.physics import Population
+    >>> sim.set_params(population=Population(local_rate=1730), spectra="O3")  # doctest: +ELLIPSIS
+    MergerSimulator(...)
+    >>> strain, mergers = sim.sample_strain(600)
+    >>> bool(len(mergers["snr"]) > 100), bool(mergers["snr"].min() < 0.1)
+    (True, True)
     """
+
+    population: Population | None = None  # for pickles from before it was a parameter
 
     def __init__(
         self,
@@ -93,6 +114,7 @@ class MergerSimulator(BaseSimulator):
         spectra: str | Sequence[str] | None = None,
         noise_scale: Range = 1.0,
         whiten: bool = True,
+        population: Population | None = None,
     ) -> None:
         self.n_times = n_times
         self.duty_cycle = duty_cycle
@@ -106,6 +128,7 @@ class MergerSimulator(BaseSimulator):
         self.spectra = spectra
         self.noise_scale = noise_scale
         self.whiten = whiten
+        self.population = population
 
     @property
     def _yields_white_segments(self) -> bool:  # type: ignore[override]
@@ -121,7 +144,8 @@ class MergerSimulator(BaseSimulator):
         duration : float
             Its length, in seconds.
         rate : float, default=None
-            Mergers a second above ``snr``; 0 gives noise. By default ``duty_cycle`` sets it.
+            Mergers a second above ``snr``; 0 gives noise. By default ``duty_cycle`` sets it. With
+            a ``population`` it counts all mergers, and by default is the population's own.
         gps_start : float, default=1e9
             GPS time of the first sample.
 
@@ -133,7 +157,9 @@ class MergerSimulator(BaseSimulator):
             In order of ``gps_time``, the arrival at the first detector: the network ``snr``, each
             detector's ``snr_1`` and ``snr_2``, the ``delay`` to the second, ``chirp_mass``,
             ``mass_ratio``, ``spin``, ``distance`` in Mpc, and ``right_ascension``,
-            ``declination``, ``polarisation`` and ``inclination`` in radians.
+            ``declination``, ``polarisation`` and ``inclination`` in radians. A ``population``
+            adds ``redshift``, and ``primary_mass`` and ``secondary_mass`` in the source's frame;
+            ``chirp_mass`` is always redshifted.
         """
         n_times = round(check_seconds(duration, "duration", 0) * self._sample_rate())
         check_integer(n_times, "duration times sample_rate", 2)
@@ -155,7 +181,7 @@ class MergerSimulator(BaseSimulator):
         strain : Strain
             The data, long enough to be whitened.
         rate : float, default=None
-            Mergers a second above ``snr``. By default ``duty_cycle`` sets it.
+            Mergers a second, as for :meth:`sample_strain`.
 
         Returns
         -------
@@ -179,11 +205,14 @@ class MergerSimulator(BaseSimulator):
     def _draw_signal_parameters(
         self, n_segments: int, rng: np.random.Generator
     ) -> tuple[FloatArray, FloatArray]:
+        self._population()
         snr = check_range(self.snr, "snr", lambda value: check_number(value, "snr", 0))
         return Prior.parse(self.duty_cycle, snr).draw(n_segments, rng)
 
     def _render(self, table: FloatArray) -> NDArray[Any]:
         n_times = check_integer(self.n_times, "n_times", 2)
+        if self._population() and not np.isin(table[:, 1], [0, UNSET_SNR]).all():
+            raise refuse_snr()
         X = np.empty((len(table), 2, n_times))
         rows = progress_bar(table.tolist(), description="Simulating", unit="seg")
         for row, (duty_cycle, snr, seed) in enumerate(rows):
@@ -198,8 +227,10 @@ class MergerSimulator(BaseSimulator):
         self, n_times: int, duty_cycle: float, snr: float, rng: np.random.Generator
     ) -> FloatArray:
         """Return one segment's mergers alone, as they would lie in white noise of variance 1."""
+        if self._population():
+            raise refuse_snr()
         detectors = check_sites(self.detectors)
-        spectra = self._design_spectra(detectors)
+        spectra = noise_spectra(self.spectra, detectors, self.noise_scale)
         canvas = Canvas(np.zeros((2, n_times)), self._sample_rate(), 1e9, detectors, spectra, True)
         self._add_signal(canvas, duty_cycle, snr, rng)
         return canvas.data
@@ -216,15 +247,8 @@ class MergerSimulator(BaseSimulator):
         self, n_times: int, gps_start: float, white: bool, rng: np.random.Generator
     ) -> Canvas:
         sample_rate, detectors = self._sample_rate(), check_sites(self.detectors)
-        spectra = self._design_spectra(detectors)
-        if white:
-            data = rng.standard_normal((2, n_times))
-        else:
-            # Extra samples, which are dropped, keep the end from being correlated with the start.
-            n_fft = fft.next_fast_len(n_times + round(2 * sample_rate), real=True)
-            noise = fft.rfft(rng.standard_normal((2, n_fft)))
-            noise *= asd_at(spectra, fft.rfftfreq(n_fft, 1 / sample_rate))
-            data = fft.irfft(noise, n_fft)[:, :n_times] * np.sqrt(sample_rate / 2)
+        spectra = noise_spectra(self.spectra, detectors, self.noise_scale)
+        data = draw_noise(n_times, sample_rate, None if white else spectra, rng)
         canvas = Canvas(data, sample_rate, gps_start, detectors, spectra, white)
         canvas.add_glitches(check_hertz(self.glitch_rate, "glitch_rate", 0, closed="left"), rng)
         return canvas
@@ -233,6 +257,8 @@ class MergerSimulator(BaseSimulator):
         self, canvas: Canvas, rate: float | None, rng: np.random.Generator
     ) -> dict[str, FloatArray]:
         (duty_cycle,), (snr,) = self._draw_signal_parameters(1, rng)
+        if rate is None and (population := self._population()):
+            rate = population.mergers_per_year / YEAR_SECONDS
         rate = duty_cycle / SLOT_SECONDS if rate is None else rate
         expected = check_hertz(rate, "rate", 0, closed="left") * canvas.duration
         return self._add_mergers(canvas, int(rng.poisson(expected)), snr, rng)
@@ -240,6 +266,8 @@ class MergerSimulator(BaseSimulator):
     def _add_mergers(
         self, canvas: Canvas, count: int, least_snr: float, rng: np.random.Generator
     ) -> dict[str, FloatArray]:
+        if population := self._population():
+            return add_mergers(canvas, draw_mergers(population, canvas, count, rng))
         masses = check_range(
             self.chirp_mass, "chirp_mass", lambda m: check_number(m, "chirp_mass", 2, 200)
         )
@@ -254,11 +282,22 @@ class MergerSimulator(BaseSimulator):
     def _sample_rate(self) -> float:
         return check_hertz(self.sample_rate, "sample_rate", 256, closed="left")
 
-    def _design_spectra(self, detectors: tuple[str, str]) -> Spectra:
-        names = [DESIGN_SPECTRA[d] for d in detectors] if self.spectra is None else self.spectra
-        names = [names, names] if isinstance(names, str) else names
-        if not isinstance(names, Sequence) or [type(name) for name in names] != [str, str]:
-            raise ValueError(f"spectra must be a name, or one for each detector; got {names!r}.")
-        (frequencies, first), (_, second) = map(design_asd, names)
-        scale = check_per_detector(self.noise_scale, "noise_scale")
-        return frequencies, scale[:, None] * [first, second]
+    def _population(self) -> Population | None:
+        if self.population is None:
+            return None
+        return check_drawable(self.population, self.snr, self.chirp_mass)
+
+    def _saved_params(self) -> dict[str, Any]:
+        params = super()._saved_params()
+        # Left out when unused, so that files and checkpoints are as they were without it.
+        if (population := params.pop("population")) is not None:
+            params["population"] = asdict(check_population(population))
+        return params
+
+    def _identifying_params(self) -> dict[str, Any]:
+        return self._saved_params()
+
+    def _restore_state(self, state: dict[str, Any]) -> None:
+        super()._restore_state(state)
+        if isinstance(self.population, dict):
+            self.population = Population(**self.population)

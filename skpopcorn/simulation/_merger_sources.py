@@ -1,5 +1,6 @@
 """Mergers from LALSuite, glitches and design spectra, and how each is added to strain."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -74,7 +75,7 @@ class Canvas:
         distance = np.hypot(*np.abs(amplitudes) * reach) / snr
         amplitudes *= np.exp(2j * np.pi * rng.random()) / distance
         for row, arrival in enumerate((time, time + delay)):
-            self._add(row, arrival, amplitudes[row] * face_on, frequencies, asd[row])
+            self.add(row, arrival, amplitudes[row] * face_on, frequencies, asd[row])
         return (
             *(self.gps_start + time, snr, *np.abs(amplitudes) * reach, delay),
             *(chirp_mass, mass_ratio, spin, distance, *angles),
@@ -93,9 +94,9 @@ class Canvas:
                 shape *= snr / np.sqrt(4 * frequencies[1] * np.sum(shape**2))
                 asd = asd_at(self.spectra, frequencies)[row]
                 phase = np.exp(2j * np.pi * rng.random())
-                self._add(row, time, phase * shape * asd, frequencies, asd)
+                self.add(row, time, phase * shape * asd, frequencies, asd)
 
-    def _add(
+    def add(
         self,
         row: int,
         time: float,
@@ -106,7 +107,7 @@ class Canvas:
         """Add a transient, given by its Fourier transform, with its origin at ``time``."""
         n_times = 2 * (len(frequencies) - 1)
         first = int((time + _SECONDS_AFTER) * self.sample_rate) - n_times
-        spectrum = spectrum * np.exp(-2j * np.pi * frequencies * (time - first / self.sample_rate))
+        spectrum = spectrum * _delay_factors(frequencies, time - first / self.sample_rate)
         if self.white:
             spectrum /= asd * np.sqrt(self.sample_rate / 2)
         samples = fft.irfft(spectrum) * self.sample_rate
@@ -114,15 +115,21 @@ class Canvas:
         self.data[row, low:high] += samples[low - first : high - first]
 
 
+def _delay_factors(frequencies: FloatArray, seconds: float) -> NDArray[np.complex128]:
+    """Return exp(-2 pi i f t) at even steps from 0 Hz, as products of far fewer exponentials."""
+    coarse, fine = (
+        np.exp(-2j * np.pi * seconds * f) for f in (frequencies[::64], frequencies[:64])
+    )
+    return np.outer(coarse, fine).ravel()[: len(frequencies)]
+
+
 def _waveform(
     chirp_mass: float, mass_ratio: float, spin: float, sample_rate: float
 ) -> tuple[FloatArray, NDArray[np.complex128]]:
     """Return frequencies, and the transform of a face-on merger 1 Mpc away at time 0."""
-    lal, lalsimulation = import_lal()
-    heavier = chirp_mass * (1 + mass_ratio) ** 0.2 / mass_ratio**0.6 * lal.MSUN_SI
-    masses = heavier, heavier * mass_ratio
-    seconds = lalsimulation.SimInspiralChirpTimeBound(_FADE_IN[0], *masses, spin, spin)
-    n_times = _even(2 ** np.ceil(np.log2(seconds + 2 * _SECONDS_AFTER)) * sample_rate)
+    _, lalsimulation = import_lal()
+    masses = _kilograms(chirp_mass, mass_ratio)
+    n_times = samples_to_hold(chirp_mass, mass_ratio, spin, sample_rate)
     frequencies = fft.rfftfreq(n_times, 1 / sample_rate)
     plus, _ = lalsimulation.SimInspiralChooseFDWaveform(
         *(*masses, 0, 0, spin, 0, 0, spin, _MEGAPARSEC, 0, 0, 0, 0, 0),
@@ -131,28 +138,54 @@ def _waveform(
     )
     spectrum = np.zeros(len(frequencies), dtype=complex)
     spectrum[: plus.data.length] = plus.data.data[: len(spectrum)]
-    fade_out = np.clip((frequencies[-1] - frequencies) / 16, 0, 1)
-    return frequencies, spectrum * _fade_in(frequencies) * fade_out
+    return frequencies, faded(spectrum, frequencies)
+
+
+def _kilograms(chirp_mass: float, mass_ratio: float) -> tuple[float, float]:
+    heavier = chirp_mass * (1 + mass_ratio) ** 0.2 / mass_ratio**0.6 * import_lal()[0].MSUN_SI
+    return heavier, heavier * mass_ratio
+
+
+def samples_to_hold(chirp_mass: float, mass_ratio: float, spin: float, sample_rate: float) -> int:
+    """Return the length of a transform in which a merger does not wrap around."""
+    masses = _kilograms(chirp_mass, mass_ratio)
+    seconds = import_lal()[1].SimInspiralChirpTimeBound(_FADE_IN[0], *masses, spin, spin)
+    return _even(2 ** np.ceil(np.log2(seconds + 2 * _SECONDS_AFTER)) * sample_rate)
+
+
+def faded(spectra: NDArray[np.complex128], frequencies: FloatArray) -> NDArray[np.complex128]:
+    """Return transforms that fade in where the noise allows, and out before the last frequency."""
+    return spectra * _fade_in(frequencies) * np.clip((frequencies[-1] - frequencies) / 16, 0, 1)
 
 
 def _orient(
     detectors: tuple[str, str], reach: FloatArray, gps_time: float, rng: np.random.Generator
 ) -> tuple[NDArray[np.complex128], float, tuple[float, ...]]:
     """Draw a direction and an orientation, each as likely as the volume in which it is seen."""
+    while True:
+        angles = draw_angles(rng)
+        amplitudes, delay = project(detectors, gps_time, angles)
+        if rng.random() < (np.hypot(*np.abs(amplitudes) * reach) / np.hypot(*reach)) ** 3:
+            return amplitudes, delay, angles
+
+
+def draw_angles(rng: np.random.Generator) -> tuple[float, ...]:
+    """Draw an isotropic right ascension, declination, polarisation and inclination."""
+    ascension, polarisation = rng.uniform(0, 2 * np.pi, 2)
+    return ascension, np.arcsin(rng.uniform(-1, 1)), polarisation, np.arccos(rng.uniform(-1, 1))
+
+
+def project(
+    detectors: tuple[str, str], gps_time: float, angles: Sequence[float]
+) -> tuple[NDArray[np.complex128], float]:
+    """Return each detector's share of a face-on wave, and the delay to the second."""
     lal, _ = import_lal()
     sites = [lal.cached_detector_by_prefix[name] for name in detectors]
-    when = lal.LIGOTimeGPS(gps_time)
-    sidereal = lal.GreenwichMeanSiderealTime(when)
-    while True:
-        ascension, polarisation = rng.uniform(0, 2 * np.pi, 2)
-        declination, cosine = np.arcsin(rng.uniform(-1, 1)), rng.uniform(-1, 1)
-        sky = (ascension, declination, polarisation, sidereal)
-        plus, cross = np.transpose([lal.ComputeDetAMResponse(s.response, *sky) for s in sites])
-        amplitudes = plus * (1 + cosine**2) / 2 - 1j * cross * cosine
-        if rng.random() < (np.hypot(*np.abs(amplitudes) * reach) / np.hypot(*reach)) ** 3:
-            break
-    delay = lal.ArrivalTimeDiff(sites[1].location, sites[0].location, ascension, declination, when)
-    return amplitudes, delay, (ascension, declination, polarisation, np.arccos(cosine))
+    when, cosine = lal.LIGOTimeGPS(gps_time), np.cos(angles[3])
+    sky = (*angles[:3], lal.GreenwichMeanSiderealTime(when))
+    plus, cross = np.transpose([lal.ComputeDetAMResponse(s.response, *sky) for s in sites])
+    delay = lal.ArrivalTimeDiff(sites[1].location, sites[0].location, *angles[:2], when)
+    return plus * (1 + cosine**2) / 2 - 1j * cross * cosine, delay
 
 
 def _fade_in(frequencies: FloatArray) -> FloatArray:

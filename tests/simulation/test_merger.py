@@ -177,7 +177,7 @@ def test_injection_refuses_whitened_strain_and_arrays():
         {"snr": 0},
         {"chirp_mass": (30, 10)},
         {"glitch_rate": -1},
-        {"spectra": "design"},
+        {"spectra": "O2"},
         {"spectra": 3},
         {"detectors": ("H1",)},
         {"sample_rate": 10},
