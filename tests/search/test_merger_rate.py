@@ -133,7 +133,7 @@ def test_strain_without_its_scale_gives_all_else_and_says_why(strain, change, re
 
 
 def test_a_run_that_is_partly_whitened_counts_only_its_raw_part(strain, result):
-    white = ligo_strain(48, [(chirp, 10, 20), (chirp, 30, 20)], 1, gps_start=GPS + 99).whiten()
+    white = ligo_strain(50, [(chirp, 10, 20), (chirp, 30, 20)], 1, gps_start=GPS + 99).whiten()
     mixed = search_strain([strain, white], n_slides=10, n_injections=400)
     assert mixed.counts["observed"][-1] == 4 and mixed.population_counts["observed"][-1] == 2
     assert mixed.merger_rate_interval()[1] == pytest.approx(result.merger_rate_interval()[1])
