@@ -5,6 +5,7 @@ registers. They exist in compiled code only, and indices are not checked. numba'
 notice edits to this file: delete the ``__pycache__`` folders after one.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -38,11 +39,19 @@ class _Model(extending.models.PrimitiveModel):
 _lanes = _Lanes()
 
 
+def aligned_empty(*shape: int) -> Singles:
+    """Return room that starts a cache line. A vector across two takes twice as long to move."""
+    return _aligned(np.empty(math.prod(shape) + LANES, dtype=np.float32), shape)
+
+
 def aligned_zeros(*shape: int) -> Singles:
-    """Return zeros that start a cache line. A vector across two takes twice as long to move."""
-    size = int(np.prod(shape))
-    zeros = np.zeros(size + LANES, dtype=np.float32)
-    return zeros[-zeros.ctypes.data % _CACHE_LINE // zeros.itemsize :][:size].reshape(shape)
+    """Return zeros that start a cache line."""
+    return _aligned(np.zeros(math.prod(shape) + LANES, dtype=np.float32), shape)
+
+
+def _aligned(room: Singles, shape: tuple[int, ...]) -> Singles:
+    start = -room.ctypes.data % _CACHE_LINE // room.itemsize
+    return room[start : start + len(room) - LANES].reshape(shape)
 
 
 def whole_vectors(count: int) -> int:

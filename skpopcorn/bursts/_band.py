@@ -8,7 +8,6 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import fft, linalg, ndimage
 
 from .._validation import BoolArray, FloatArray
@@ -64,9 +63,11 @@ def measure_stops(series: ComplexArray) -> Stops:
 @lru_cache(maxsize=8)
 def filters(n_fft: int, stops: Stops) -> ComplexArray:
     """Return each shape's filter, which gives white noise of unit variance that variance."""
-    responses = _responses(n_fft, stops) * (coverage(stops).share > 0)[:, None]
-    power = np.mean(np.abs(responses) ** 2, axis=1, keepdims=True)
-    return (responses / np.sqrt(np.where(power > 0, power, 1))).astype(np.complex64)
+    out, gain = np.zeros((len(SHAPES), n_fft), np.complex64), passband(_bins(n_fft), stops)
+    for row in np.flatnonzero(coverage(stops).share):
+        response = SHAPES[row].response(_bins(n_fft)) * gain
+        out[row] = response * (np.vdot(response, response).real / n_fft or 1) ** -0.5
+    return out
 
 
 @lru_cache(maxsize=8)
@@ -74,7 +75,8 @@ def coverage(stops: Stops) -> Coverage:
     """Return what the stops leave of each shape."""
     share, correlation = np.ones((2, len(SHAPES)))
     if stops:
-        power, whole = (np.abs(_responses(4 * RATE, each)) ** 2 for each in (stops, ()))
+        whole = np.abs([shape.response(_bins(4 * RATE)) for shape in SHAPES]) ** 2
+        power = whole * passband(_bins(4 * RATE), stops) ** 2
         share = power.sum(axis=1) / whole.sum(axis=1)
         share[share < _LEAST_SHARE] = 0
         for row in np.flatnonzero(share):
@@ -88,10 +90,8 @@ def coverage(stops: Stops) -> Coverage:
     return Coverage(share, correlation)
 
 
-def _responses(n_fft: int, stops: Stops) -> NDArray[np.complex128]:
-    frequencies = np.arange(n_fft) * RATE / n_fft
-    responses = np.array([shape.response(frequencies) for shape in SHAPES])
-    return responses * passband(frequencies, stops)
+def _bins(n_fft: int) -> FloatArray:
+    return np.arange(n_fft) * RATE / n_fft
 
 
 def passband(frequencies: FloatArray, stops: Stops) -> FloatArray:

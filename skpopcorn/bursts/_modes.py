@@ -13,7 +13,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
-from .._lanes import LANES, Singles, aligned_zeros, spread, store, total
+from .._lanes import LANES, Singles, aligned_empty, aligned_zeros, spread, store, total
 from .._validation import FloatArray, IntArray
 from ._band import Stops, filters
 from ._butterflies import bit_reversed, get, join_fours, plus, put, times
@@ -48,7 +48,8 @@ def filter_modes(series: ComplexArray, stops: Stops) -> tuple[Singles, FloatArra
     n_fft = _SHORT_FFT if n_times + overlap <= _SHORT_FFT else _LONG_FFT
     padded = np.pad(series, [(0, 0), (SAMPLES_BEFORE, n_fft)])
     pieces = sliding_window_view(padded, n_fft, axis=1)[:, : n_times : n_fft - overlap]
-    modes = aligned_zeros(2, len(SHAPES), 2, n_times + 2 * SLOT)
+    modes = aligned_empty(2, len(SHAPES), 2, n_times + 2 * SLOT)
+    modes[..., :SLOT] = modes[..., -SLOT:] = 0
     power = np.empty((2, len(SHAPES), n_times // SLOT))
     plan, work = _plan(n_fft, stops), aligned_zeros(2 * n_fft)
     for detector, spectra in enumerate(fft.fft(pieces, norm="forward")):

@@ -43,11 +43,16 @@ class Shape(NamedTuple):
     def response(self, frequencies: FloatArray) -> NDArray[np.complex128]:
         """Return the filter; its two edges are complementary, which keeps modes orthogonal."""
         edge = min(self.high - self.low, self.low) / 3
-        rise = np.clip((frequencies - self.low) / edge, -1, 1)
-        fall = np.clip((self.high - frequencies) / edge, -1, 1)
+        response = np.zeros(len(frequencies), dtype=np.complex128)
+        band = frequencies[
+            inside := (self.low - edge < frequencies) & (frequencies < self.high + edge)
+        ]
+        rise = np.minimum((band - self.low) / edge, 1)
+        fall = np.minimum((self.high - band) / edge, 1)
         gain = np.sin(np.pi / 4 * (1 + rise)) * np.sin(np.pi / 4 * (1 + fall))
-        speed_cubed = np.pi * SOLAR_MASS_SECONDS * self.chirp_mass * np.maximum(frequencies, 1)
-        return gain * np.exp(3j / 128 * speed_cubed ** (-5 / 3))
+        speed_cubed = np.pi * SOLAR_MASS_SECONDS * self.chirp_mass * band
+        response[inside] = gain * np.exp(3j / 128 * speed_cubed ** (-5 / 3))
+        return response
 
 
 # The slanted shapes, and the share of simulated mergers that each suits best, come from

@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from .._validation import FloatArray
+from .._validation import FloatArray, IntArray
 from ..physics import draw_sources, max_delay
 from ._shapes import RATE
 
@@ -29,25 +29,27 @@ def sky_prior(
     Delays are whole samples at ``rate``, centred on zero; the rest of a delay turns the phase at
     ``frequency``. ``sensitivity_ratio`` is a log-uniform range, second detector over first.
     """
-    amplitudes, delay = _prior_sources(detectors)
-    low, high = sensitivity_ratio
-    first = np.abs(amplitudes[0])
-    second = np.abs(amplitudes[1]) * np.geomspace(low, high, len(delay))
-    reach = np.hypot(first, second) / np.hypot(1, np.geomspace(low, high, len(delay)))
-
-    n_lags = round(max_delay(detectors) * rate)
-    lag = np.round(delay * rate)
-    phase = np.angle(amplitudes[1] / amplitudes[0]) + 2 * np.pi * frequency * (lag / rate - delay)
+    delay, phase, angle, volume = _weighted_sources(detectors, sensitivity_ratio)
+    n_lags, lag = round(max_delay(detectors) * rate), np.round(delay * rate)
+    phase = phase + 2 * np.pi * frequency * (lag / rate - delay)
     shape = (2 * n_lags + 1, len(MIXING_ANGLES), len(PHASES))
-    cells = (
-        lag + n_lags,
-        np.minimum(np.arctan2(second, first) / (2 * MIXING_ANGLES[0]), shape[1] - 1),
-        np.round(phase / PHASES[1]) % shape[2],
-    )
-    index = np.ravel_multi_index(tuple(cell.astype(int) for cell in cells), shape)
-    # Sources fill the volume, so an orientation counts as the cube of its reach.
-    prior = np.bincount(index, reach**3, np.prod(shape)).reshape(shape)
+    cells = (lag + n_lags).astype(int), angle, np.round(phase / PHASES[1]).astype(int) % shape[2]
+    prior = np.bincount(np.ravel_multi_index(cells, shape), volume, np.prod(shape)).reshape(shape)
     return (1 - _UNIFORM_SHARE) * prior / prior.sum() + _UNIFORM_SHARE / prior.size
+
+
+@lru_cache(maxsize=2)
+def _weighted_sources(
+    detectors: tuple[str, str], sensitivity_ratio: tuple[float, float]
+) -> tuple[FloatArray, FloatArray, IntArray, FloatArray]:
+    """Return each source's delay, relative phase, cell of the mixing angle, and weight."""
+    amplitudes, delay = _prior_sources(detectors)
+    ratios = np.geomspace(*sensitivity_ratio, len(delay))
+    first, second = np.abs(amplitudes[0]), np.abs(amplitudes[1]) * ratios
+    angle = np.minimum(np.arctan2(second, first) / (2 * MIXING_ANGLES[0]), len(MIXING_ANGLES) - 1)
+    # Sources fill the volume, so an orientation counts as the cube of its reach.
+    volume = ((first**2 + second**2) / (1 + ratios**2)) ** 1.5
+    return delay, np.angle(amplitudes[1] / amplitudes[0]), angle.astype(int), volume
 
 
 @lru_cache(maxsize=4)

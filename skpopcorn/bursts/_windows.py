@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, ndimage, special
 
-from .._lanes import LANES, Singles, aligned_zeros, load, spread, store
+from .._lanes import LANES, Singles, aligned_empty, highest, larger, load, spread, store
 from .._validation import BoolArray, FloatArray, IntArray
 from ._band import Stops, coverage, find_stops
 from ._modes import filter_modes
@@ -72,7 +72,8 @@ def measure_windows(
         levels = _noise_levels(modes[..., SLOT:-SLOT], power, usable, stops)
         levels = levels * coverage(stops).correlation[:, None]
     gains = np.pad(levels**-0.5, [(0, 0), (0, 0), (1, 1)]).astype(np.float32)
-    energy = aligned_zeros(*modes[:, :, 0].shape)
+    energy = aligned_empty(*modes[:, :, 0].shape)
+    energy[..., :SLOT] = energy[..., -SLOT:] = 0
     for detector in range(2):
         _normalise_and_sum(modes[detector], gains[detector], N_MODES, SPACINGS, energy[detector])
     return Windows(modes, energy, levels, stops)
@@ -130,7 +131,9 @@ def _noise_levels(modes: Singles, power: FloatArray, usable: BoolArray, stops: S
 def _clipped(power: FloatArray, n_modes: FloatArray) -> FloatArray:
     """Cap powers, each the mean of ``n_modes``, where noise would reach once in a thousand."""
     reach = special.gammaincinv(n_modes, 0.999) / special.gammaincinv(n_modes, 0.5)
-    return np.minimum(power, np.median(power, axis=-1, keepdims=True) * reach)
+    # A sort is vectorised, and several times faster than np.median's selection.
+    middle = np.sort(power)[..., [(power.shape[-1] - 1) // 2, power.shape[-1] // 2]]
+    return np.minimum(power, middle.mean(axis=-1, keepdims=True) * reach)
 
 
 def _floored(levels: FloatArray, widest: int) -> FloatArray:
@@ -160,19 +163,15 @@ def _normalise_and_sum(
 
 
 @numba.njit(cache=True, nogil=True)
-def slot_peaks(energy: NDArray[np.float32], margin: int) -> FloatArray:
+def slot_peaks(energy: Singles, margin: int) -> FloatArray:
     """Return the largest energy in each slot, widened by ``margin`` samples."""
-    peaks = np.empty((2, energy.shape[1], energy.shape[2] // SLOT - 2))
-    for detector in range(2):
-        for shape in range(energy.shape[1]):
-            # Positive floats sort as their bits do, and an integer maximum vectorises.
-            bits = energy[detector, shape].view(np.int32)
-            largest = np.zeros(peaks.shape[2], dtype=np.int32)
-            for slot in range(peaks.shape[2]):
-                piece = bits[(slot + 1) * SLOT - margin : (slot + 2) * SLOT + margin]
-                peak = piece[0]
-                for index in range(len(piece)):
-                    peak = max(peak, piece[index])
-                largest[slot] = peak
-            peaks[detector, shape] = largest.view(np.float32)
+    _, n_shapes, n_times = energy.shape
+    peaks = np.empty((2, n_shapes, n_times // SLOT - 2))
+    for detector, shape, slot in np.ndindex(peaks.shape):
+        start = (detector * n_shapes + shape) * n_times + (slot + 1) * SLOT - margin
+        last = start + SLOT + 2 * margin - LANES
+        peak = load(energy, last)
+        for time in range(start, last, LANES):
+            peak = larger(peak, load(energy, time))
+        peaks[detector, shape, slot] = highest(peak)
     return peaks

@@ -78,7 +78,9 @@ class MixedRuns:
     def p_value(self) -> float:
         """Return the share of runs that rank as high as the true one, over all duty cycles."""
         surprise = np.zeros(len(self._totals))
-        for totals in self._totals.T:
+        for totals in map(np.ascontiguousarray, self._totals.T):
             ordered = totals[order := np.argsort(totals)]
-            surprise[order] -= np.log(len(totals) - np.searchsorted(ordered, ordered))
+            is_new = np.r_[True, ordered[1:] > ordered[:-1]]
+            n_lower = np.maximum.accumulate(np.arange(len(totals)) * is_new)
+            surprise[order] -= np.log(len(totals) - n_lower)
         return float(np.mean(surprise >= surprise[0]))

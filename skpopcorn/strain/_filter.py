@@ -21,7 +21,7 @@ MIN_FRAMES = 7
 MIN_TAPS = 16
 MEDIAN_ABS_NORMAL = 0.6744897501960817
 _DEFAULT_LOW_FREQUENCY = 20.0
-_FRAMES_IN_CACHE = 8
+_SAMPLES_IN_CACHE = 2**16
 
 
 def filter_size(filter_duration: Any, sample_rate: float) -> int:
@@ -76,8 +76,9 @@ def periodograms(
     window = _hann(size) / (scale * np.sqrt(0.375 * size))
     frames = sliding_window_view(samples, size)
     power = np.empty((len(starts), size // 2 + 1), dtype=np.float32)
-    for first in range(0, len(starts), _FRAMES_IN_CACHE):
-        rows = slice(first, first + _FRAMES_IN_CACHE)
+    n_frames = max(_SAMPLES_IN_CACHE // size, 4)
+    for first in range(0, len(starts), n_frames):
+        rows = slice(first, first + n_frames)
         tapered = frames[starts[rows]]
         tapered *= window
         np.abs(fft.rfft(tapered), out=power[rows])
@@ -95,11 +96,17 @@ def median_spectrum(power: NDArray[np.float32]) -> FloatArray:
     return ordered[:, middle].sum(axis=1, dtype=np.float64) / expected[middle].sum()
 
 
+def plain_median(values: FloatArray) -> FloatArray:
+    """Return the median along the last axis, several times as fast as np.median. NaN sorts last."""
+    ordered, size = np.sort(values), values.shape[-1]
+    return (ordered[..., (size - 1) // 2] + ordered[..., size // 2]) / 2
+
+
 def design_filter(spectrum: FloatArray, keep: NDArray[np.bool_]) -> FloatArray:
     """Return the taps that turn noise with this spectrum into band-limited unit noise."""
     size = 2 * (len(spectrum) - 1)
     in_band = spectrum[keep]
-    typical = np.median(in_band[_log_spaced(len(in_band))])
+    typical = plain_median(in_band[_log_spaced(len(in_band))])
     # Where someone has filtered the noise away, only rounding error is left to amplify.
     spectrum = np.maximum(spectrum, 1e-8 * typical)
     # The taper below mixes each bin with its neighbours, which would let a line back in.

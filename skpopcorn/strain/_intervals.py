@@ -18,6 +18,8 @@ FLAT_SAMPLES = 32
 
 def find_runs(mask: NDArray[np.bool_]) -> Runs:
     """Return the runs of True in a 1-D mask."""
+    if len(mask) and mask.all():
+        return np.array([[0, len(mask)]], dtype=np.intp)
     padded = np.concatenate([[False], mask, [False]])
     return np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2)
 

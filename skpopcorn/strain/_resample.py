@@ -45,19 +45,33 @@ def resample(
 
     whole_step = float(step).is_integer()
     taps = _taps(kernel, max(step, 1.0), first % 1 if whole_step else None)
-    margin = taps.shape[1] // 2
     out = np.full(n_out, np.nan)
     for start, stop in find_runs(np.isfinite(samples)):
         low, high = outputs(start, stop)
         if low < high:
-            padded = np.pad(samples[start:stop], margin + 1, mode="reflect", reflect_type="odd")
-            origin = np.floor(first) if whole_step else first
-            _interpolate(padded, taps, origin + low * step - start + 2, float(step), out[low:high])
+            origin = (np.floor(first) if whole_step else first) + low * step - start
+            _resample_run(samples[start:stop], taps, origin, float(step), out[low:high])
     for start, stop in find_flat_runs(samples):
         low, high = outputs(start, stop)
         if low < high:
             out[low : max(high, low + FLAT_SAMPLES)] = samples[start]
     return out
+
+
+def _resample_run(
+    run: FloatArray, taps: FloatArray, first: float, step: float, out: FloatArray
+) -> None:
+    """Fill ``out`` from a run without gaps. Only its ends are copied, to be continued."""
+    margin = taps.shape[1] // 2 + 1
+    n_end = int(margin / step) + 2
+    parts = [(0, n_end), (n_end, len(out) - n_end), (len(out) - n_end, len(out))]
+    for low, high in parts if len(out) > 2 * n_end else [(0, len(out))]:
+        start = int(np.floor(first + low * step)) - margin
+        stop = int(first + high * step) + margin + 1
+        piece = np.ascontiguousarray(run[max(start, 0) : stop])
+        if any(beyond := (max(-start, 0), max(stop - len(run), 0))):
+            piece = np.pad(piece, beyond, mode="reflect", reflect_type="odd")
+        _interpolate(piece, taps, first + low * step - start - margin + 2, step, out[low:high])
 
 
 @lru_cache(maxsize=8)
@@ -77,8 +91,20 @@ def _interpolate(
     padded: FloatArray, taps: FloatArray, first: float, step: float, out: FloatArray
 ) -> None:
     # Unsigned indices need no check for wrapping, which lets the sums vectorise.
-    size = np.uint64(taps.shape[1])
-    for index in range(len(out)):
+    size, done = np.uint64(taps.shape[1]), 0
+    # With one row of taps, four sums can share them.
+    while len(taps) == 1 and done + 4 <= len(out):
+        one, hop = np.uint64(first + done * step), np.uint64(step)
+        two, three, four = one + hop, one + hop + hop, one + hop + hop + hop
+        a = b = c = d = 0.0
+        for tap in range(size):
+            a += taps[0, tap] * padded[one + tap]
+            b += taps[0, tap] * padded[two + tap]
+            c += taps[0, tap] * padded[three + tap]
+            d += taps[0, tap] * padded[four + tap]
+        out[done], out[done + 1], out[done + 2], out[done + 3] = a, b, c, d
+        done += 4
+    for index in range(done, len(out)):
         position = first + index * step
         start = np.uint64(position)
         phase = (position - np.floor(position)) * (len(taps) - 1)

@@ -18,6 +18,7 @@ from ._filter import (
     design_filter,
     median_spectrum,
     periodograms,
+    plain_median,
 )
 from ._intervals import Runs, total_length
 
@@ -135,15 +136,22 @@ def _follow_level(white: FloatArray, keep: NDArray[np.bool_]) -> None:
     if len(variances) < _LEVEL_CHUNKS // 4:
         return
     width = min(_LEVEL_CHUNKS, len(variances))
-    gain = ndimage.median_filter(variances, width, mode="reflect") ** -0.5
+    gain = _running_median(variances, width) ** -0.5
     gain = ndimage.uniform_filter1d(gain, width // 4, mode="nearest")
     # A long, loud transient turns the gain down around it too, which must not dig a hole there.
-    nearby = np.maximum(ndimage.median_filter(variances, 3, mode="reflect"), np.median(variances))
+    nearby = np.maximum(_running_median(variances, 3), plain_median(variances))
     gain = np.maximum(gain, np.sqrt(_LEAST_LEVEL / nearby))
     # Smoothed thus, steps from chunk to chunk are of the order of 0.1%.
     whole = len(variances) * length
     white[:whole].reshape(-1, length)[...] *= gain[:, None]
     white[whole:] *= gain[-1]
+
+
+def _running_median(values: FloatArray, width: int) -> FloatArray:
+    """As scipy's median_filter with its ends reflected, in a fifth of the time for so few."""
+    places = np.arange(len(values))[:, None] + np.arange(width)
+    padded = np.concatenate([values[: width // 2][::-1], values, values[::-1][: width // 2]])
+    return np.sort(padded[places])[:, width // 2]
 
 
 class _RunningSpectrum:
