@@ -32,6 +32,7 @@ def progress_bar(
         total=total,
         desc=description,
         unit=unit,
+        unit_scale=unit == "B",
         disable=None if verbose is None else not verbose,
         delay=0 if verbose else 2,
         leave=False,
