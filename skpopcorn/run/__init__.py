@@ -1,7 +1,18 @@
 """What any analysis of a long run needs: planning blocks, reading them, workers and resuming."""
 
-from ._block import Block
-from ._plan import Gap, Needs, Plan, Selection, list_gaps, no_data_error, plan_run
+from ._account import describe_gaps, first_few, format_span, gap_records, join_gaps
+from ._block import Block, Sampling, Share, check_distinct
+from ._files import read_json, write_csv, write_json
+from ._plan import (
+    Gap,
+    Needs,
+    Plan,
+    Selection,
+    list_gaps,
+    no_data_error,
+    paths_to_ignore,
+    plan_run,
+)
 from ._store import BlockStore
 from ._workers import check_jobs, run_blocks
 

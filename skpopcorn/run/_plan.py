@@ -1,5 +1,6 @@
 """Cut the inputs of a long run into blocks."""
 
+import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -20,7 +21,7 @@ from ..strain import (
     subtract_intervals,
     total_length,
 )
-from ._block import Block
+from ._block import Block, Share
 from ._overlap import share_out
 from ._recordings import Recording, preference, recording_of_strain, recordings_of_sources
 
@@ -31,11 +32,15 @@ Gap = tuple[float, float, str]
 
 
 class Needs(NamedTuple):
-    """What an analysis asks of its blocks: seconds in each, seconds around it, and a rate in Hz."""
+    """What an analysis asks of its blocks: seconds in each, seconds around it, and a rate in Hz.
+
+    ``other_fix`` is a sentence on what else the caller can do about a rate that is too low.
+    """
 
     block_duration: float
     context: float
     min_sample_rate: float
+    other_fix: str = ""
 
 
 class Selection(NamedTuple):
@@ -99,13 +104,20 @@ def plan_run(
     shares = share_out(recordings, available, needs.context)
     blocks = [
         block
-        for recording, share in zip(recordings, shares, strict=True)
-        for block in _cut_blocks(recording, share, excluded, needs)
+        for number, recording in enumerate(recordings)
+        for span in shares[number].tolist()
+        for block in _cut_blocks(recording, Share(number, *span), excluded, needs)
     ]
     blocks.sort(key=lambda block: (block.start, block.end))
     left_out |= _repeated_files(recordings, available, blocks)
     gaps = _explain(subtract_intervals(spans, np.vstack(shares)), recordings, excluded)
     return Plan(pair, blocks, gaps, {path: str(error) for path, error in left_out.items()})
+
+
+def paths_to_ignore(ignore: Any, *own: Any) -> list[PathLike]:
+    """Return the caller's path or paths, and those of the analysis's ``own`` that are paths."""
+    paths = [ignore] if isinstance(ignore, str | os.PathLike) else list(ignore)
+    return paths + [path for path in own if isinstance(path, str | os.PathLike)]
 
 
 def list_gaps(lost: ArrayLike, causes: dict[str, Any], otherwise: str) -> list[Gap]:
@@ -149,8 +161,8 @@ def _too_slow(sample_rate: float, needs: Needs) -> str:
     return (
         f"sample_rate={sample_rate:g} is too low for frequencies up to "
         f"{needs.min_sample_rate / 2:g} Hz. Use strain sampled at {needs.min_sample_rate:g} Hz "
-        "or more."
-    )
+        f"or more. {needs.other_fix}"
+    ).strip()
 
 
 def _is_fast_enough(source: Source, needs: Needs, left_out: dict[str, Exception]) -> bool:
@@ -169,17 +181,17 @@ def _between_long_gaps(
 
 
 def _cut_blocks(
-    recording: Recording, spans: FloatArray, excluded: FloatArray, needs: Needs
+    recording: Recording, share: Share, excluded: FloatArray, needs: Needs
 ) -> Iterator[Block]:
-    """Cut spans into near-equal parts, at whole seconds so that grids line up across joins."""
-    for first, last in spans.tolist():
-        n_parts = max(1, int(np.ceil((last - first) / needs.block_duration - 1e-9)))
-        joins = first + np.round(np.arange(n_parts) * (last - first) / n_parts)
-        for start, end in pairwise([*joins.tolist(), last]):
-            low, high = start - needs.context, end + needs.context
-            near = np.clip(excluded[(excluded[:, 0] < high) & (excluded[:, 1] > low)], low, high)
-            data = recording.cut(low, high)
-            yield Block(start, end, needs.context, recording.detectors, near, data)
+    """Cut a share into near-equal parts, at whole seconds so that grids line up across joins."""
+    _, first, last = share
+    n_parts = max(1, int(np.ceil((last - first) / needs.block_duration - 1e-9)))
+    joins = first + np.round(np.arange(n_parts) * (last - first) / n_parts)
+    for start, end in pairwise([*joins.tolist(), last]):
+        low, high = start - needs.context, end + needs.context
+        near = np.clip(excluded[(excluded[:, 0] < high) & (excluded[:, 1] > low)], low, high)
+        data = recording.cut(low, high)
+        yield Block(start, end, needs.context, recording.detectors, near, data, share)
 
 
 def _repeated_files(

@@ -1,0 +1,6 @@
+"""The standard cross-correlation estimate of Omega_gw."""
+
+from ._estimate import estimate_omega
+from ._result import OmegaResult
+
+__all__ = ["OmegaResult", "estimate_omega"]

@@ -1,0 +1,176 @@
+"""Cross-correlate one block: the segments whose centres lie in it, reduced to sums over them."""
+
+from collections.abc import Iterator
+from typing import NamedTuple, TypedDict
+
+import numpy as np
+
+from .._validation import FloatArray
+from ..physics import overlap_reduction
+from ..run import Block, Gap, list_gaps
+from ..strain import TIME_TOLERANCE, intersect_intervals, merge_intervals, subtract_intervals
+from ._condition import Conditioned, condition, piece_seconds
+from ._gates import GATE_CONTEXT, apply_gates
+from ._scatter import OVERLAP_CORRELATION, bias_factor
+from ._settings import HUBBLE_CONSTANT, REFERENCE_FREQUENCY, Settings
+from ._spectra import Spectra
+
+# The delta-sigma cut looks through these power laws, which weigh low, middle and high frequencies.
+_CUT_ALPHAS = (-5, 0, 3)
+# The rows of an outcome's sums. Weights are inverse variances, for alpha = 0.
+WEIGHT, WEIGHTED_ESTIMATE, COVARIANCE, N_SEGMENTS, NOISE, N_SUMS = 0, 1, 2, 3, slice(4, 6), 6
+
+
+class Task(NamedTuple):
+    """The settings, and when the stretch began that runs into the block, which sets its grid."""
+
+    settings: Settings
+    origin: float
+
+
+class Outcome(TypedDict):
+    """What is kept of a block.
+
+    ``live`` has the GPS intervals between its ``gaps``, and ``gates`` a list for each detector.
+    ``segments`` has rows of GPS start, estimate, sigma, delta-sigma and whether it was used.
+    """
+
+    unreadable: dict[str, str]
+    gaps: list[Gap]
+    live: FloatArray
+    gates: list[list[Gap]]
+    segments: FloatArray
+    sums: FloatArray
+
+
+class _Weighed(NamedTuple):
+    """A segment's inverse variance in each bin, and what was found on the way to it."""
+
+    weight: FloatArray
+    own_noise: FloatArray
+    mean_square: float
+    delta_sigma: float
+    is_used: bool
+
+
+def block_context(settings: Settings) -> float:
+    """Return the seconds that a block may read on either side of itself."""
+    return _reach(settings) + piece_seconds(settings)
+
+
+def correlate_block(block: Block, task: Task) -> Outcome:
+    """Analyse a block. The same inputs give the same outcome."""
+    settings, share, own = task.settings, block.share, (block.start, block.end)
+    reach = _reach(settings)
+    span = max(block.start - reach, share.start), min(block.end + reach, share.end)
+    unreadable: dict[str, str] = {}
+    strain = condition(block, span, settings, unreadable)
+    broken = merge_intervals([row for rows in strain.gaps.values() for row in rows], TIME_TOLERANCE)
+    stretches = subtract_intervals(span, broken)
+    sums = _Sums(settings, block.detectors, top := settings.top(block.sampling()))
+    gates: list[list[Gap]] = [[], []]
+    for start, end in stretches.tolist():
+        columns = strain.index(start + settings.margin), strain.index(end - settings.margin)
+        if end <= block.start or start >= block.end or columns[1] - columns[0] < 3 * strain.rate:
+            continue
+        band = settings.band[0], top
+        applied = [apply_gates(strain, r, columns, band, settings.gate_threshold) for r in (0, 1)]
+        for rows, (_, causes) in zip(gates, applied, strict=True):
+            for cause, runs in causes.items():
+                times = intersect_intervals(strain.time(runs.astype(np.intp)), own)
+                rows += [(low, high, cause) for low, high in times.tolist()]
+        spectra = Spectra(strain, [each for each, _ in applied], settings, settings.bins(top))
+        origin = task.origin if start < block.start - TIME_TOLERANCE else start
+        starts = _starts(strain, columns, strain.index(origin + settings.margin), spectra.size, own)
+        sums.add_stretch(strain, spectra, starts)
+    causes = {cause: merge_intervals(rows, TIME_TOLERANCE) for cause, rows in strain.gaps.items()}
+    return Outcome(
+        unreadable=unreadable,
+        gaps=list_gaps(intersect_intervals(broken, own), causes, "NaN in the data"),
+        live=intersect_intervals(stretches, own),
+        gates=gates,
+        segments=np.reshape(sums.segments, (-1, 5)),
+        sums=sums.sums,
+    )
+
+
+def _reach(settings: Settings) -> float:
+    """The segment before the first needs its own neighbour, and that needs its gates."""
+    return 2 * settings.segment_duration + settings.margin + GATE_CONTEXT
+
+
+def _starts(
+    strain: Conditioned, columns: tuple[int, int], origin: int, size: int, own: tuple[float, float]
+) -> Iterator[tuple[int, bool]]:
+    """Yield the first column of each segment, and whether it is the block's or the one before."""
+    hop = size // 2
+    first = columns[0] + (origin - columns[0]) % hop + size
+    for start in range(first, columns[1] - 2 * size + 1, hop):
+        centre, next_centre = strain.time(start + hop), strain.time(start + size)
+        if own[0] <= next_centre and centre < own[1]:
+            yield start, bool(own[0] <= centre)
+
+
+class _Sums:
+    """Adds up segments in each bin, by their inverse variance (Allen and Romano, section V)."""
+
+    def __init__(self, settings: Settings, detectors: tuple[str, str], top: float) -> None:
+        self._settings = settings
+        frequencies = settings.frequencies(top)
+        # The cross-spectrum that Omega_gw = 1 gives.
+        flat = 3 * HUBBLE_CONSTANT**2 / (10 * np.pi**2 * frequencies**3)
+        self._signal = flat * overlap_reduction(frequencies, detectors)
+        self._signal[settings.is_notched(frequencies)] = 0
+        self._shape = (frequencies / REFERENCE_FREQUENCY) ** settings.alpha
+        self._cut_shapes = (frequencies / REFERENCE_FREQUENCY) ** (2.0 * np.c_[list(_CUT_ALPHAS)])
+        self._bias, self._own_bias = (bias_factor(settings.n_lengths, n) for n in (2, 1))
+        self.sums = np.zeros((N_SUMS, len(frequencies)))
+        self.segments: list[tuple[float, ...]] = []
+
+    def add_stretch(
+        self, strain: Conditioned, spectra: Spectra, starts: Iterator[tuple[int, bool]]
+    ) -> None:
+        """Add the segments of one unbroken stretch."""
+        before = None
+        for start, is_own in starts:
+            segment = self._weigh(spectra, start)
+            if is_own:
+                values = self._add(spectra, start, segment, before)
+                self.segments.append((float(strain.time(start)), *values))
+            before = segment
+
+    def _weigh(self, spectra: Spectra, start: int) -> _Weighed | None:
+        """Return None for a segment that gates, or silence, leave too little of."""
+        # The segment's own spectrum would bias the estimate low.
+        around = spectra.noise(start - spectra.size, start + spectra.size)
+        own, factors = spectra.noise(start), spectra.window_factors(start)
+        if around is None or own is None or factors is None or not self._signal.any():
+            return None
+        n_modes = 2 * self._settings.n_lengths / factors[1]
+        weight, own_weight = (
+            (self._signal / noise[0]) * (self._signal / noise[1]) * (n_modes / bias**2)
+            for noise, bias in ((around, self._bias), (own, self._own_bias))
+        )
+        total, own_total = (np.einsum("ij,j", self._cut_shapes, w) for w in (weight, own_weight))
+        change = float(np.abs(1 - np.sqrt(total / own_total)).max())
+        limit = self._settings.delta_sigma
+        return _Weighed(weight, own, factors[0], change, limit is None or change < limit)
+
+    def _add(
+        self, spectra: Spectra, start: int, segment: _Weighed | None, before: _Weighed | None
+    ) -> tuple[float, ...]:
+        if segment is None:
+            return 0.0, np.inf, np.inf, False
+        weighted = segment.weight * spectra.cross(start, segment.mean_square)
+        np.divide(weighted, self._signal, out=weighted, where=self._signal != 0)
+        if segment.is_used:
+            self.sums[WEIGHT] += segment.weight
+            self.sums[WEIGHTED_ESTIMATE] += weighted
+            self.sums[N_SEGMENTS] += 1
+            self.sums[NOISE] += segment.own_noise
+            if before is not None and before.is_used:
+                # Twice the two weights times the covariance, which is from their mean variance.
+                self.sums[COVARIANCE] += OVERLAP_CORRELATION * (segment.weight + before.weight)
+        total = np.einsum("i,i,i", segment.weight, self._shape, self._shape)
+        estimate = np.einsum("i,i", weighted, self._shape) / total
+        return estimate, total**-0.5, segment.delta_sigma, segment.is_used

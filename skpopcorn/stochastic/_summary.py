@@ -1,0 +1,98 @@
+"""A result in words, with the reasons to doubt it."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..run import describe_gaps, first_few, format_span
+from ._settings import REFERENCE_FREQUENCY
+
+if TYPE_CHECKING:
+    from ._result import OmegaResult
+
+# No detector, built or planned, has noise under the first or all above the second, in 1/sqrt(Hz).
+_QUIETEST, _LOUDEST = 1e-25, 1e-16
+# No detector's sensitivity changes so much within a run that sigma changes by this factor.
+_SIGMA_RANGE = 30
+_NOTABLE = 1.02
+
+
+def summarise(result: "OmegaResult", calibration_error: float) -> str:
+    """Return a few lines for people."""
+    limit = result.upper_limit(0.95, calibration_error=calibration_error)
+    calibration = f"{100 * calibration_error:g}%" if calibration_error else "no"
+    frequencies, sigma = result.spectrum["frequency"], result.spectrum["sigma"]
+    lines = [
+        f"Omega_gw at {REFERENCE_FREQUENCY:g} Hz, for alpha = {result.alpha:.3g}: "
+        f"{with_error(result.estimate, result.sigma)}",
+        f"95% upper limit: {limit:.3g} (flat prior, {calibration} calibration error)",
+        f"Band: {frequencies[0]:g} to {frequencies[-1]:g} Hz, with {np.isinf(sigma).sum():,} of "
+        f"{len(sigma):,} bins notched.",
+    ]
+    if (excess := result.scatter / result.sigma) > _NOTABLE:
+        wider = result.upper_limit(0.95, calibration_error, use_scatter=True)
+        lines.insert(
+            2,
+            f"That is the standard sigma. The true scatter is {excess:.2f} times it, which makes "
+            f"the limit {wider:.3g}.",
+        )
+    if len(result.segments):
+        lines = [_data_used(result), *lines, *_losses(result)]
+    return "\n".join(lines + cautions(result) + first_few(list(result.unreadable.values())))
+
+
+def with_error(estimate: float, sigma: float) -> str:
+    """Return both numbers over one power of ten."""
+    power = int(np.floor(np.log10(sigma)))
+    return f"({estimate / 10.0**power:.2f} +/- {sigma / 10.0**power:.2f})e{power}"
+
+
+def cautions(result: "OmegaResult") -> list[str]:
+    """Return a sentence for each sign that the data are not a detector's calibrated strain."""
+    notes = []
+    for detector, (frequencies, asd) in result.asd.items():
+        if (least := asd.min()) > _LOUDEST:
+            notes.append(
+                f"{detector}'s noise is {least:.1g} per root Hz or more, so it is whitened or "
+                "scaled, and this is not Omega_gw. Give the raw strain."
+            )
+        elif (is_quiet := asd < _QUIETEST).any():
+            low, high = frequencies[is_quiet][[0, -1]]
+            notes.append(
+                f"{detector} is quieter than any detector at some frequencies from {low:g} to "
+                f"{high:g} Hz, so it was filtered or scaled, and sigma is too small. Give the raw "
+                "strain, or a band that the filter left whole."
+            )
+    used = result.segments[result.segments["used"]]
+    for baseline in np.unique(used["baseline"]):
+        own = used[used["baseline"] == baseline]
+        if (is_odd := own["sigma"] < np.median(own["sigma"]) / _SIGMA_RANGE).any():
+            notes.append(
+                f"{is_odd.sum()} {baseline} segments, from GPS {own['gps_start'][is_odd][0]:.14g}, "
+                f"have under 1/{_SIGMA_RANGE} of the usual sigma, and outweigh the rest. If the "
+                "data are at fault there, exclude them."
+            )
+    return notes
+
+
+def _data_used(result: "OmegaResult") -> str:
+    segments = result.segments
+    return (
+        f"Cross-correlated {format_span(result.livetime)} of {format_span(result.coincident_time)} "
+        f"of {', '.join(np.unique(segments['baseline']))} data, in {segments['used'].sum():,} "
+        f"segment{'s' * int(segments['used'].sum() > 1)} of "
+        f"{result.settings['segment_duration']:g} s."
+    )
+
+
+def _losses(result: "OmegaResult") -> list[str]:
+    segments, limit = result.segments, result.settings["delta_sigma"]
+    n_cut = np.count_nonzero(~segments["used"] & np.isfinite(segments["sigma"]))
+    cut = "off" if limit is None else f"removed {n_cut:,} of {len(segments):,} segments"
+    counts = []
+    for detector in result.detectors:
+        if len(gates := result.gates[result.gates["detector"] == detector]):
+            seconds = np.sum(gates["gps_end"] - gates["gps_start"])
+            counts.append(f"{len(gates):,} in {detector} ({format_span(seconds)})")
+    lines = [f"Delta-sigma cut: {cut}. Gates: {', '.join(counts) or 'none'}."]
+    return lines + [f"Not used: {describe_gaps(result.gaps)}."] * bool(result.gaps)

@@ -1,0 +1,120 @@
+"""Add up the blocks' outcomes into one result, keeping little more than a row for each segment."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from .._validation import FloatArray
+from ..run import Block, Gap, Plan, Share, describe_gaps, gap_records, list_gaps, no_data_error
+from ..strain import TIME_TOLERANCE, merge_intervals, subtract_intervals
+from ._block import COVARIANCE, N_SEGMENTS, N_SUMS, NOISE, WEIGHT, WEIGHTED_ESTIMATE, Outcome
+from ._result import OmegaResult
+from ._settings import Settings
+from ._tables import Table, in_order, make_table
+
+
+def add_up(
+    plan: Plan,
+    outcomes: Iterable[tuple[Block, Outcome]],
+    settings: Settings,
+    record: dict[str, Any],
+) -> OmegaResult:
+    """Take each block's outcome, in any order. ``record`` becomes the result's settings."""
+    frequencies = settings.frequencies(settings.band[1])
+    sums = np.zeros((N_SUMS, len(frequencies)))
+    unreadable, gaps = dict(plan.unreadable), list(plan.gaps)
+    live: dict[Share, list[FloatArray]] = defaultdict(list)
+    rows: dict[Share, list[FloatArray]] = defaultdict(list)
+    gated: dict[tuple[str, str], list[tuple[float, float]]] = defaultdict(list)
+    for block, outcome in outcomes:
+        # Slower data have fewer bins.
+        sums[:, : outcome["sums"].shape[1]] += outcome["sums"]
+        unreadable |= outcome["unreadable"]
+        gaps += outcome["gaps"]
+        live[block.share].append(outcome["live"])
+        rows[block.share].append(outcome["segments"])
+        for detector, gates in zip(plan.detectors, outcome["gates"], strict=True):
+            for start, end, cause in gates:
+                gated[cause, detector].append((start, end))
+
+    tables, used, longest = [], [], 0.0
+    for share in sorted(live):
+        stretches = merge_intervals(np.vstack(live[share]), TIME_TOLERANCE)
+        tables.append(make_table("segments", *np.vstack(rows[share]).T, "-".join(plan.detectors)))
+        intervals, lost = _account(stretches, tables[-1], settings)
+        used += intervals.tolist()
+        gaps += lost
+        longest = max(longest, np.diff(stretches).max(initial=0))
+    segments = in_order("segments", tables)
+    if not used:
+        raise no_data_error(unreadable, _why_nothing(segments, longest, gaps, settings))
+
+    n_bins = np.count_nonzero(sums[N_SEGMENTS])
+    frequencies, sums = frequencies[:n_bins], sums[:, :n_bins]
+    noise = np.sqrt(sums[NOISE] / sums[N_SEGMENTS])
+    gate_tables = [
+        make_table("gates", *merge_intervals(times, TIME_TOLERANCE).T, *labels)
+        for labels, times in gated.items()
+    ]
+    return OmegaResult(
+        spectrum=_spectrum(frequencies, sums),
+        alpha=settings.alpha,
+        detectors=plan.detectors,
+        segments=segments,
+        gates=in_order("gates", gate_tables),
+        asd={d: np.array([frequencies, n]) for d, n in zip(plan.detectors, noise, strict=True)},
+        intervals=np.array(sorted(used)),
+        gaps=gap_records(gaps),
+        unreadable=dict(sorted(unreadable.items())),
+        settings=record,
+    )
+
+
+def _spectrum(frequencies: FloatArray, sums: FloatArray) -> Table:
+    is_known = sums[WEIGHT] > 0
+    weight = np.where(is_known, sums[WEIGHT], 1)
+    sigma = np.where(is_known, np.sqrt(weight + sums[COVARIANCE]) / weight, np.inf)
+    return make_table("spectrum", frequencies, sums[WEIGHTED_ESTIMATE] / weight, sigma)
+
+
+def _account(
+    stretches: FloatArray, segments: Table, settings: Settings
+) -> tuple[FloatArray, list[Gap]]:
+    """Return the time that a share's segments used, and why the rest of its data were not."""
+    spans = segments["gps_start"][:, None] + [0, settings.segment_duration]
+    used = merge_intervals(spans[segments["used"]], TIME_TOLERANCE)
+    is_short = np.diff(stretches)[:, 0] < settings.shortest_stretch - TIME_TOLERANCE
+    causes = {
+        "gated": spans[np.isinf(segments["sigma"])],
+        "delta-sigma cut": spans,
+        "too short": stretches[is_short],
+    }
+    return used, list_gaps(subtract_intervals(stretches, used), causes, "segment edges")
+
+
+def _why_nothing(segments: Table, longest: float, gaps: list[Gap], settings: Settings) -> str:
+    if np.isfinite(least := segments["delta_sigma"].min(initial=np.inf)):
+        return (
+            f"The delta-sigma cut removed every segment, of {len(segments)}: the noise changes by "
+            f"{least:.2g} or more in each. Raise delta_sigma above that or set it to None; or use "
+            "a longer segment_duration, whose spectra scatter less."
+        )
+    if len(segments):
+        return (
+            "Gates take over half of every segment, or of the two that give its noise. Use a "
+            "longer segment_duration, or raise gate_threshold."
+        )
+    lost = describe_gaps(gap_records(gap for gap in gaps if gap[2] != "too short"))
+    if longest < TIME_TOLERANCE:
+        return (
+            f"No time is left: all of it is in gaps: {lost}. Choose another span, or relax "
+            "exclude, quality or mask_injections."
+        )
+    return (
+        f"The longest stretch without a gap, {longest:g} s, is too short for segments of "
+        f"{settings.segment_duration:g} s: with the two that give its noise, one needs "
+        f"{settings.shortest_stretch:g} s. {settings.advice_for(longest)}"
+        + (f" The gaps are {lost}." if lost else "")
+    )
