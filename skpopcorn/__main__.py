@@ -5,6 +5,7 @@ import gc
 import platform
 import sys
 
+from ._caches import make_room_for_matplotlib
 from .cli import main
 
 # glibc's M_ARENA_MAX, M_MMAP_MAX and M_TRIM_THRESHOLD: one heap, which keeps up to 1 GB when freed.
@@ -21,6 +22,7 @@ def run() -> int:
         # Each block would otherwise give its arrays back, and the kernel clear new ones.
         for setting, value in _KEEP_FREED_MEMORY.items():
             ctypes.CDLL(None).mallopt(setting, value)
+    make_room_for_matplotlib()
     return main()
 
 
