@@ -47,7 +47,7 @@ class Cache:
             for detector in detectors:
                 records = _read_all(self._records / detector)
                 own = [file for record in records for file in record.files]
-                known = [each.span for each in (*records, *own)]
+                known = [record.span for record in records] + [file.span for file in own]
                 if len(subtract_intervals([target], known)):
                     return None
                 files += covering(own, target)
