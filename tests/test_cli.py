@@ -1,12 +1,14 @@
 import json
 import runpy
+import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
-from skpopcorn import __version__, search
+from skpopcorn import __version__, estimate_omega, search
 from skpopcorn.cli import main
+from skpopcorn.stochastic import OmegaResult
 
 from .search.helpers import GPS, QUICK, make_strain, write_files
 
@@ -104,6 +106,55 @@ def test_progress_goes_to_standard_error(command, capsys):
     out, err = capsys.readouterr()
     assert "Searching" in err
     assert json.loads(out)["livetime"] == 22
+
+
+@pytest.fixture
+def omega(files):
+    settings = "--segment-duration 2 --frequency-resolution 2 --band 20 400 --alpha 2/3"
+    return ["omega", *files, *settings.split(), "--delta-sigma", "none"]
+
+
+def test_omega_prints_what_python_gives(omega, files, tmp_path, capsys):
+    (notches := tmp_path / "notches.txt").write_text("59, 61, mains")
+    options = {"segment_duration": 2, "frequency_resolution": 2, "band": (20, 400), "alpha": 2 / 3}
+    expected = estimate_omega(files, delta_sigma=None, notches=(59, 61), end=GPS + 20, **options)
+    omega += ["--notches", str(notches), "--end", str(GPS + 20)]
+    assert main([*omega, "--json"]) == 0
+    assert json.loads(capsys.readouterr().out) == expected.to_dict()
+    assert main([*omega, "--calibration-error", "0.1"]) == 0
+    assert capsys.readouterr() == (expected.summary(calibration_error=0.1) + "\n", "")
+
+
+def test_omega_saves_results_that_it_can_combine(omega, tmp_path, capsys):
+    assert main([*omega, "--end", str(GPS + 12), "-o", str(tmp_path / "a")]) == 0
+    names = {"omega.json", "omega.png", "spectrum.csv", "segments.csv", "gates.csv", "blocks"}
+    assert {path.name for path in (tmp_path / "a").iterdir()} == names
+    capsys.readouterr()
+    assert main([*omega, "--start", str(GPS + 12), "--json"]) == 0
+    (tmp_path / "b.json").write_text(capsys.readouterr().out)
+    saved = [str(tmp_path / "a" / "omega.json"), str(tmp_path / "b.json")]
+    assert main(["omega", "--combine", *saved, "--json"]) == 0
+    expected = OmegaResult.combine(map(OmegaResult.from_json, saved))
+    assert json.loads(capsys.readouterr().out) == expected.to_dict()
+
+    cases = [
+        (["omega", "--combine", *saved, "--alpha", "3"], 1, "alpha would do nothing"),
+        (["omega", "--combine", saved[0], saved[0]], 1, "count twice"),
+        ([*omega, "--alpha", "steep"], 2, "not a number"),
+        ([*omega, "--calibration-error", "7"], 2, "0.07"),
+        ([*omega, "--notches", "absent.txt"], 1, "no notch list"),
+    ]
+    for arguments, status, message in cases:
+        assert main(arguments) == status
+        assert message in capsys.readouterr().err
+
+
+def test_help_imports_no_analysis():
+    code = (
+        "import sys; from skpopcorn.cli import main; assert main(['omega', '--help']) == 0;"
+        "assert not {'scipy', 'numba', 'matplotlib'} & set(sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", code], check=True, capture_output=True)
 
 
 def test_version(capsys):

@@ -49,7 +49,7 @@ def overlap_reduction(
 
     Examples
     --------
-    >>> from skpopcorn.physics._overlap import overlap_reduction
+    >>> from skpopcorn.physics import overlap_reduction
     >>> overlap_reduction([0, 25, 100], ("H1", "L1")).round(2)
     array([-0.89, -0.66,  0.07])
     """

@@ -18,7 +18,7 @@ from ._spectra import Spectra
 # The delta-sigma cut looks through these power laws, which weigh low, middle and high frequencies.
 _CUT_ALPHAS = (-5, 0, 3)
 # The rows of an outcome's sums. Weights are inverse variances, for alpha = 0.
-WEIGHT, WEIGHTED_ESTIMATE, COVARIANCE, N_SEGMENTS, NOISE, N_SUMS = 0, 1, 2, 3, slice(4, 6), 6
+WEIGHT, WEIGHTED_ESTIMATE, N_SEGMENTS, NOISE, N_SUMS = 0, 1, 2, slice(3, 5), 5
 
 
 class Task(NamedTuple):
@@ -31,14 +31,14 @@ class Task(NamedTuple):
 class Outcome(TypedDict):
     """What is kept of a block.
 
-    ``live`` has the GPS intervals between its ``gaps``, and ``gates`` a list for each detector.
+    ``live`` has the GPS intervals between its ``gaps``, and ``gates`` has them by cause and detector.
     ``segments`` has rows of GPS start, estimate, sigma, delta-sigma and whether it was used.
     """
 
     unreadable: dict[str, str]
     gaps: list[Gap]
     live: FloatArray
-    gates: list[list[Gap]]
+    gates: list[tuple[str, str, FloatArray]]
     segments: FloatArray
     sums: FloatArray
 
@@ -68,21 +68,21 @@ def correlate_block(block: Block, task: Task) -> Outcome:
     broken = merge_intervals([row for rows in strain.gaps.values() for row in rows], TIME_TOLERANCE)
     stretches = subtract_intervals(span, broken)
     sums = _Sums(settings, block.detectors, top := settings.top(block.sampling()))
-    gates: list[list[Gap]] = [[], []]
+    gates = []
     for start, end in stretches.tolist():
         columns = strain.index(start + settings.margin), strain.index(end - settings.margin)
         if end <= block.start or start >= block.end or columns[1] - columns[0] < 3 * strain.rate:
             continue
         band = settings.band[0], top
         applied = [apply_gates(strain, r, columns, band, settings.gate_threshold) for r in (0, 1)]
-        for rows, (_, causes) in zip(gates, applied, strict=True):
+        for detector, (_, causes) in zip(block.detectors, applied, strict=True):
             for cause, runs in causes.items():
                 times = intersect_intervals(strain.time(runs.astype(np.intp)), own)
-                rows += [(low, high, cause) for low, high in times.tolist()]
+                gates.append((cause, detector, times))
         spectra = Spectra(strain, [each for each, _ in applied], settings, settings.bins(top))
         origin = task.origin if start < block.start - TIME_TOLERANCE else start
         starts = _starts(strain, columns, strain.index(origin + settings.margin), spectra.size, own)
-        sums.add_stretch(strain, spectra, starts)
+        sums.add_stretch(strain, spectra, dict(starts))
     causes = {cause: merge_intervals(rows, TIME_TOLERANCE) for cause, rows in strain.gaps.items()}
     return Outcome(
         unreadable=unreadable,
@@ -95,20 +95,20 @@ def correlate_block(block: Block, task: Task) -> Outcome:
 
 
 def _reach(settings: Settings) -> float:
-    """The segment before the first needs its own neighbour, and that needs its gates."""
+    """The segments next to the block's need their own neighbours, and those need their gates."""
     return 2 * settings.segment_duration + settings.margin + GATE_CONTEXT
 
 
 def _starts(
     strain: Conditioned, columns: tuple[int, int], origin: int, size: int, own: tuple[float, float]
 ) -> Iterator[tuple[int, bool]]:
-    """Yield the first column of each segment, and whether it is the block's or the one before."""
+    """Yield the first column of each segment, and whether it is the block's or next to those."""
     hop = size // 2
     first = columns[0] + (origin - columns[0]) % hop + size
     for start in range(first, columns[1] - 2 * size + 1, hop):
-        centre, next_centre = strain.time(start + hop), strain.time(start + size)
-        if own[0] <= next_centre and centre < own[1]:
-            yield start, bool(own[0] <= centre)
+        # Its ends are the centres of the segments before and after it.
+        if own[0] <= strain.time(start + size) and strain.time(start) < own[1]:
+            yield start, bool(own[0] <= strain.time(start + hop) < own[1])
 
 
 class _Sums:
@@ -127,17 +127,17 @@ class _Sums:
         self.sums = np.zeros((N_SUMS, len(frequencies)))
         self.segments: list[tuple[float, ...]] = []
 
-    def add_stretch(
-        self, strain: Conditioned, spectra: Spectra, starts: Iterator[tuple[int, bool]]
-    ) -> None:
+    def add_stretch(self, strain: Conditioned, spectra: Spectra, starts: dict[int, bool]) -> None:
         """Add the segments of one unbroken stretch."""
-        before = None
-        for start, is_own in starts:
-            segment = self._weigh(spectra, start)
-            if is_own:
-                values = self._add(spectra, start, segment, before)
-                self.segments.append((float(strain.time(start)), *values))
-            before = segment
+        # Each segment is weighed once, and kept while it overlaps the one being added.
+        near: dict[int, _Weighed | None] = {}
+        hop = spectra.size // 2
+        for start in (at for at, is_own in starts.items() if is_own):
+            wanted = [at for at in (start - hop, start, start + hop) if at in starts]
+            near = {at: near[at] if at in near else self._weigh(spectra, at) for at in wanted}
+            n_overlaps = sum(at != start and bool(s and s.is_used) for at, s in near.items())
+            values = self._add(spectra, start, near[start], n_overlaps)
+            self.segments.append((float(strain.time(start)), *values))
 
     def _weigh(self, spectra: Spectra, start: int) -> _Weighed | None:
         """Return None for a segment that gates, or silence, leave too little of."""
@@ -157,20 +157,20 @@ class _Sums:
         return _Weighed(weight, own, factors[0], change, limit is None or change < limit)
 
     def _add(
-        self, spectra: Spectra, start: int, segment: _Weighed | None, before: _Weighed | None
+        self, spectra: Spectra, start: int, segment: _Weighed | None, n_overlaps: int
     ) -> tuple[float, ...]:
         if segment is None:
             return 0.0, np.inf, np.inf, False
         weighted = segment.weight * spectra.cross(start, segment.mean_square)
         np.divide(weighted, self._signal, out=weighted, where=self._signal != 0)
         if segment.is_used:
-            self.sums[WEIGHT] += segment.weight
-            self.sums[WEIGHTED_ESTIMATE] += weighted
+            # What it shares with the segments that overlap it must count once. To first order in
+            # their correlation, this is the usual combination of the odd and the even segments.
+            own_part = 1 / (1 + n_overlaps * OVERLAP_CORRELATION)
+            self.sums[WEIGHT] += own_part * segment.weight
+            self.sums[WEIGHTED_ESTIMATE] += own_part * weighted
             self.sums[N_SEGMENTS] += 1
             self.sums[NOISE] += segment.own_noise
-            if before is not None and before.is_used:
-                # Twice the two weights times the covariance, which is from their mean variance.
-                self.sums[COVARIANCE] += OVERLAP_CORRELATION * (segment.weight + before.weight)
         total = np.einsum("i,i,i", segment.weight, self._shape, self._shape)
         estimate = np.einsum("i,i", weighted, self._shape) / total
         return estimate, total**-0.5, segment.delta_sigma, segment.is_used

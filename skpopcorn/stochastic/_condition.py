@@ -86,8 +86,8 @@ def condition(
         for row, samples in enumerate(strain.data):
             flats[row] += list(strain.gps_start + find_flat_runs(samples) / strain.sample_rate)
         raw, found, delay = _lay_out(strain, start - margin, length + 2 * margin)
-        for row, intervals in enumerate(found):
-            spikes[row] += list(intervals)
+        for row, times in enumerate(found):
+            spikes[row] += list(times)
         gain = response
         if abs(delay) > TIME_TOLERANCE:
             gain = gain * np.exp(-2j * np.pi * delay / (_CHUNK * margin) * np.arange(len(gain)))
@@ -130,7 +130,7 @@ def _lay_out(
         centre = np.median(some) if len(some) else 0.0
         limit = _ABSURD * np.median(np.abs(some - centre)) / MEDIAN_ABS_NORMAL if len(some) else 0
         np.subtract(samples, centre, out=row)
-        runs = np.empty((0, 2))
+        runs = np.empty((0, 2), np.intp)
         if not (row.max() <= limit and row.min() >= -limit):
             row[~np.isfinite(row)] = 0
             runs = find_runs(is_spike := np.abs(row) > (limit or np.inf))

@@ -129,12 +129,11 @@ def estimate_omega(
     Examples
     --------
     >>> import numpy as np
-    >>> from skpopcorn import Strain
-    >>> from skpopcorn.stochastic import estimate_omega
+    >>> from skpopcorn import Strain, estimate_omega
     >>> noise = 1e-22 * np.random.default_rng(0).normal(size=(2, 1000 * 512))
     >>> result = estimate_omega(Strain(noise, sample_rate=512), band=(20, 200))
     >>> print(f"{result.sigma:.0e} {abs(result.estimate) < 3 * result.sigma} {result.livetime}")
-    4e-08 True 576.0
+    5e-08 True 576.0
     """
     settings = check_settings(
         alpha, segment_duration, frequency_resolution, band, notches, delta_sigma, gate_threshold

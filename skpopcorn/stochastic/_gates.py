@@ -63,13 +63,17 @@ def apply_gates(
     found: dict[str, list[FloatArray]] = {"quiet hole": [], "glitch": []}
     for core, (start, stop) in _windows(columns, rate, strain.first):
         for cause, runs in _inspect(samples[start:stop], rate, band, threshold):
-            found[cause] += list(intersect_intervals(runs + start, core))
+            found[cause] += list(np.clip(runs + start, *core))
     faults = {
         cause: np.array([(strain.index(start), strain.index(end) + 1) for start, end in times])
         for cause, times in strain.faults[row].items()
     }
-    causes = {why: widen_intervals(runs, _ZEROS * rate) for why, runs in (faults | found).items()}
-    zeros = intersect_intervals(np.vstack(list(causes.values())), columns)
+    causes = {
+        cause: widen_intervals(merge_intervals(runs), _ZEROS * rate)
+        for cause, runs in (faults | found).items()
+        if len(runs)
+    }
+    zeros = intersect_intervals([run for runs in causes.values() for run in runs], columns)
     gates = Gates(zeros, round(_TAPER * rate))
     for start, stop in widen_intervals(zeros, gates.taper).astype(int):
         samples[start:stop] *= gates.gain(start, stop)

@@ -20,6 +20,8 @@ _ROWS = [
     re.compile(_FIELD.format(mark, mark) + _FIELD.format(mark, f"(?:{mark}(.*))?"))
     for mark in (";", r"\t", r"\|", ",")
 ] + [re.compile(_FIELD.format(r"\s", r"\s") + _FIELD.format(r"\s", r"(?:\s(.*))?"))]
+# What a spreadsheet shows for a failed cell, such as #N/A, is no comment.
+_COMMENT = re.compile(r'[ \t"]*(%|//|#(?!N/[AV]|NV\b|[A-Z/0]+[!?]))')
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -69,7 +71,7 @@ def _read_file(path: Path) -> list[Notch]:
     notches: list[Notch] = []
     title = ""
     for number, line in enumerate(re.split(r"\r\n|\r|\n", _decode(path.read_bytes())), 1):
-        if not line.strip(' \t,;|"\x1a\xa0') or line.lstrip(' \t"').startswith(("#", "%", "//")):
+        if not line.strip(' \t,;|"\x1a\xa0') or _COMMENT.match(line):
             continue
         where = f"line {number} ({' '.join(line.split())[:60]!r})"
         try:
@@ -99,7 +101,7 @@ def _decode(content: bytes) -> str:
 
 def _is_heading(line: str) -> bool:
     """Say whether a line above the first notch is words, and not a notch with a slip in it."""
-    return not re.match(r"""[\s"',;|]*[-+.\u2212]?\d""", line) and not re.search(
+    return not re.match(r"""[\s"',;|]*([-+.\u2212]?\d|#)""", line) and not re.search(
         r"^[^,;\t|]*[,;\t|][\s\"]*\d+([.,]\d+)?[\s\"]*($|[,;\t|])|^\s*\S+\s+\d+\.\d+", line
     )
 
@@ -118,7 +120,7 @@ def _parse(line: str) -> Notch:
                 break
     else:
         raise ValueError("does not begin with two frequencies.")
-    if re.fullmatch(rf"\s*{_NUMBER}\s*", (match[5] or "").split("#")[0].split(",")[0]):
+    if _number(re.split(r"[,;\t|]", (match[5] or "").strip())[0]) is not None:
         raise ValueError("has more than two numbers, or decimal commas between commas.")
     if high < low:
         raise ValueError("ends before it starts.")

@@ -51,7 +51,7 @@ class Spectra:
         for part in parts[2:]:
             total += part.total
         total *= 2 / (self._rate * 3 / 8 * self._frame_size * n_frames)
-        return total if total.all() else None
+        return total if 0 < total.min() <= total.max() < np.inf else None
 
     def window_factors(self, start: int) -> tuple[float, float] | None:
         """Return a segment's mean squared window, gates included, and the factor in its variance.

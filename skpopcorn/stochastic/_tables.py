@@ -36,7 +36,8 @@ def check_spectrum(frequencies: ArrayLike, estimate: ArrayLike, sigma: ArrayLike
     columns = without_unit(frequencies, "frequencies", "Hz"), estimate, sigma
     if any(np.iscomplexobj(column) for column in columns):
         raise ValueError("The spectrum is complex. Give the real part of the estimate.")
-    hertz, values, errors = (np.ma.filled(np.ma.array(c, dtype=float), np.nan) for c in columns)
+    arrays: list[FloatArray] = [np.ma.filled(np.ma.array(c, dtype=float), np.nan) for c in columns]
+    hertz, values, errors = arrays
     if hertz.ndim != 1 or not hertz.shape == values.shape == errors.shape:
         raise ValueError(
             "frequencies, estimate and sigma must be 1-D and of one length; their shapes are "

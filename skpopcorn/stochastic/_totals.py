@@ -9,7 +9,7 @@ import numpy as np
 from .._validation import FloatArray
 from ..run import Block, Gap, Plan, Share, describe_gaps, gap_records, list_gaps, no_data_error
 from ..strain import TIME_TOLERANCE, merge_intervals, subtract_intervals
-from ._block import COVARIANCE, N_SEGMENTS, N_SUMS, NOISE, WEIGHT, WEIGHTED_ESTIMATE, Outcome
+from ._block import N_SEGMENTS, N_SUMS, NOISE, WEIGHT, WEIGHTED_ESTIMATE, Outcome
 from ._result import OmegaResult
 from ._settings import Settings
 from ._tables import Table, in_order, make_table
@@ -27,7 +27,7 @@ def add_up(
     unreadable, gaps = dict(plan.unreadable), list(plan.gaps)
     live: dict[Share, list[FloatArray]] = defaultdict(list)
     rows: dict[Share, list[FloatArray]] = defaultdict(list)
-    gated: dict[tuple[str, str], list[tuple[float, float]]] = defaultdict(list)
+    gated: dict[tuple[str, str], list[FloatArray]] = defaultdict(list)
     for block, outcome in outcomes:
         # Slower data have fewer bins.
         sums[:, : outcome["sums"].shape[1]] += outcome["sums"]
@@ -35,9 +35,8 @@ def add_up(
         gaps += outcome["gaps"]
         live[block.share].append(outcome["live"])
         rows[block.share].append(outcome["segments"])
-        for detector, gates in zip(plan.detectors, outcome["gates"], strict=True):
-            for start, end, cause in gates:
-                gated[cause, detector].append((start, end))
+        for cause, detector, times in outcome["gates"]:
+            gated[cause, detector].append(times)
 
     tables, used, longest = [], [], 0.0
     for share in sorted(live):
@@ -55,7 +54,7 @@ def add_up(
     frequencies, sums = frequencies[:n_bins], sums[:, :n_bins]
     noise = np.sqrt(sums[NOISE] / sums[N_SEGMENTS])
     gate_tables = [
-        make_table("gates", *merge_intervals(times, TIME_TOLERANCE).T, *labels)
+        make_table("gates", *merge_intervals(np.vstack(times), TIME_TOLERANCE).T, *labels)
         for labels, times in gated.items()
     ]
     return OmegaResult(
@@ -75,7 +74,7 @@ def add_up(
 def _spectrum(frequencies: FloatArray, sums: FloatArray) -> Table:
     is_known = sums[WEIGHT] > 0
     weight = np.where(is_known, sums[WEIGHT], 1)
-    sigma = np.where(is_known, np.sqrt(weight + sums[COVARIANCE]) / weight, np.inf)
+    sigma = np.where(is_known, weight**-0.5, np.inf)
     return make_table("spectrum", frequencies, sums[WEIGHTED_ESTIMATE] / weight, sigma)
 
 
@@ -104,7 +103,7 @@ def _why_nothing(segments: Table, longest: float, gaps: list[Gap], settings: Set
     if len(segments):
         return (
             "Gates take over half of every segment, or of the two that give its noise. Use a "
-            "longer segment_duration, or raise gate_threshold."
+            "longer segment_duration or raise gate_threshold, and check that the data are strain."
         )
     lost = describe_gaps(gap_records(gap for gap in gaps if gap[2] != "too short"))
     if longest < TIME_TOLERANCE:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from skpopcorn.physics._overlap import overlap_reduction
+from skpopcorn.physics import overlap_reduction
 
 PAIRS = list(combinations(["H1", "L1", "V1", "K1"], 2))
 

@@ -1,0 +1,64 @@
+import numpy as np
+import pytest
+
+from skpopcorn.stochastic._notches import read_notches
+
+EXPECTED = ((12.5, 13.25), (59.9, 60.1))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "12.5     ,  13.25     ,  Pulsar injection    \n59.9 , 60.1 , 60 Hz; mains, in H and L\n",
+        "# low high\n59.9 60.1 mains, 60 Hz\n\n12.5\t13.25 # pulsar\n",
+        "Notches for O3\nlow;high;why\n12,5;13,25;a, b\n59,9;60,1;\n;;\n",
+        'f_min,f_max\r\n"12.5","13.25"\r\n5.99e1,6.01E+01,"mains, 60 Hz"\r\n',
+        "12.5 Hz\t13.25 Hz\tone\r59.9\t60.1\t1 of 3, or more\r",
+    ],
+)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_a_list_is_read_however_it_was_saved(tmp_path, text, encoding):
+    (path := tmp_path / "notches.txt").write_bytes(text.encode(encoding))
+    assert read_notches(path) == EXPECTED
+
+
+def test_pairs_and_files_mix(tmp_path):
+    (path := tmp_path / "notches.txt").write_text("12.5, 13.25")
+    assert read_notches([str(path), (59.9, 60.1)]) == read_notches(np.array(EXPECTED)) == EXPECTED
+    assert read_notches([]) == read_notches(None) == ()
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("10, 11, a\n12.5, oops, b", "line 2 .* two frequencies"),
+        ("10, 11\n\n12.5\n", "line 3 .* two frequencies"),
+        ("10, 11\nsome words", "line 2"),
+        ("l2.5, 13.25, slip\n20, 21", "line 1"),
+        ("-1, 2", "line 1"),
+        ("nan, 2", "line 1"),
+        ("#N/A, #VALUE!\n20, 21", "line 1"),
+        ("60, 0.2, mains", "line 1 .* ends before it starts"),
+        ("12,5,13,25,pulsar", "line 1 .* decimal commas"),
+        ("1 12.5 13.25", "line 1 .* more than two numbers"),
+        ("centre, width\n10, 20", "line 1 .* other columns"),
+        ("<html>Not found</html>", "line 1 .* not a notch"),
+        ("", "no notch"),
+    ],
+)
+def test_a_malformed_list_gets_an_error_with_its_line(tmp_path, text, message):
+    (path := tmp_path / "notches.txt").write_text(text)
+    with pytest.raises(ValueError, match=rf"notches\.txt: .*{message}"):
+        read_notches(path)
+
+
+@pytest.mark.parametrize("notches", [60, [(60, 0.2)], [(1, 2, 3)], [(np.nan, 2)]])
+def test_bad_pairs_are_refused(notches):
+    with pytest.raises(ValueError, match="notches"):
+        read_notches(notches)
+
+
+def test_the_collaborations_list(data_dir):
+    path = data_dir / "stochastic/Official_O3_HL_notchlist.txt"
+    expected = np.unique(np.loadtxt(path, delimiter=",", usecols=(0, 1)), axis=0)
+    assert np.array_equal(read_notches(path), expected)
