@@ -20,7 +20,7 @@ _BUSY = (408, 429, 500, 502, 503, 504)
 _TIMEOUTS = (10.0, 60.0)
 _PAUSE = 0.5
 _PIECE_BYTES = 2**16
-_RESUME = "Finished files are kept, so the same call carries on from them."
+_RESUME = "Finished files are kept."
 
 
 class NotFoundError(OSError):

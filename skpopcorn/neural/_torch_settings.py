@@ -50,6 +50,18 @@ def _precision(backend: str, operation: str, needed: str) -> _Setting:
     return read, partial(_C._set_fp32_precision_setter, backend, operation), needed
 
 
+if hasattr(_C, "_get_fp32_precision_getter"):
+    _CPU_PRECISION = [
+        _precision("generic", "all", "none"),
+        *(_precision("mkldnn", operation, "none") for operation in ("all", "conv", "matmul")),
+    ]
+    _CUDA_PRECISION = [_precision("cuda", each, "ieee") for each in ("all", "conv", "matmul")]
+else:  # before torch 2.9, with one setting for products on every device
+    _CPU_PRECISION = [
+        (torch.get_float32_matmul_precision, torch.set_float32_matmul_precision, "highest")
+    ]
+    _CUDA_PRECISION = [(_C._get_cudnn_allow_tf32, _C._set_cudnn_allow_tf32, False)]
+
 _EVERYWHERE = _Override(
     (torch.get_default_dtype, torch.set_default_dtype, torch.float32),
     (torch.get_deterministic_debug_mode, torch.set_deterministic_debug_mode, 0),
@@ -61,15 +73,14 @@ _EVERYWHERE = _Override(
     (_C._get_mkldnn_enabled, _C._set_mkldnn_enabled, True),
     (_C._get_mkldnn_deterministic, _C._set_mkldnn_deterministic, False),
     (_C._get_nnpack_enabled, _C._set_nnpack_enabled, True),
-    _precision("generic", "all", "none"),
-    *(_precision("mkldnn", operation, "none") for operation in ("all", "conv", "matmul")),
+    *_CPU_PRECISION,
 )
 # Repeatable convolutions in full float32, since the head amplifies rounding.
 _ON_CUDA = _Override(
     (_C._get_cudnn_enabled, _C._set_cudnn_enabled, True),
     (_C._get_cudnn_benchmark, _C._set_cudnn_benchmark, False),
     (_C._get_cudnn_deterministic, _C._set_cudnn_deterministic, True),
-    *(_precision("cuda", operation, "ieee") for operation in ("all", "conv", "matmul")),
+    *_CUDA_PRECISION,
 )
 _GENERATOR_LOCK = threading.RLock()
 

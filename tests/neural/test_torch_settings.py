@@ -2,7 +2,7 @@
 
 import pickle
 import sys
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import partial
 
 import numpy as np
@@ -20,10 +20,11 @@ from .test_training import on_arrays, on_stream, simulator
 pytestmark = pytest.mark.filterwarnings("ignore:.*too few for false_alarm_probability")
 X, Y = simulator(540).sample(12)
 CPU, CUDA = torch.device("cpu"), torch.device("cuda")
+# These have had an fp32_precision since torch 2.9.
 PRECISIONS = [
     backends, backends.cudnn, backends.cudnn.conv, backends.cudnn.rnn, backends.cuda.matmul,
     backends.mkldnn, backends.mkldnn.conv, backends.mkldnn.matmul,
-]  # fmt: skip
+] if hasattr(backends, "fp32_precision") else []  # fmt: skip
 
 
 @contextmanager
@@ -41,11 +42,10 @@ def setting(owner, name, value):
 
 @contextmanager
 def matmul_precision(level):
-    with (
-        setting(backends.cuda.matmul, "fp32_precision", "none"),
-        setting(backends.mkldnn.matmul, "fp32_precision", "none"),
-        calling(torch.set_float32_matmul_precision, level, "highest"),
-    ):
+    with ExitStack() as stack:
+        for owner in (backends.cuda, backends.mkldnn) if PRECISIONS else ():
+            stack.enter_context(setting(owner.matmul, "fp32_precision", "none"))
+        stack.enter_context(calling(torch.set_float32_matmul_precision, level, "highest"))
         yield
 
 
@@ -75,11 +75,16 @@ CUDA_CHANGES = {
     "conv ieee": lambda: setting(backends.cudnn.conv, "fp32_precision", "ieee"),
     "older flag": lambda: calling(partial(setattr, backends.cudnn, "allow_tf32"), False, True),
 }
+if not PRECISIONS:
+    del CHANGES["mkldnn bf16"], CHANGES["all bf16"]
+    del CUDA_CHANGES["all tf32"], CUDA_CHANGES["cudnn tf32"], CUDA_CHANGES["conv ieee"]
 
 
 def snapshot():
     state = [each.fp32_precision for each in PRECISIONS]
-    for probe in "ieee", "tf32":  # which of them still follow their parent
+    if not PRECISIONS:
+        state = [torch.get_float32_matmul_precision(), backends.cudnn.allow_tf32]
+    for probe in ("ieee", "tf32") if PRECISIONS else ():  # which of them still follow their parent
         with setting(backends, "fp32_precision", probe):
             state += [each.fp32_precision for each in PRECISIONS]
     return [
@@ -125,7 +130,10 @@ def test_cuda_gets_full_repeatable_precision_and_the_setting_is_kept(change):
         before = snapshot()
         with standard_settings(CUDA):
             cudnn = backends.cudnn
-            assert cudnn.conv.fp32_precision == backends.cuda.matmul.fp32_precision == "ieee"
+            if PRECISIONS:
+                assert cudnn.conv.fp32_precision == backends.cuda.matmul.fp32_precision == "ieee"
+            else:
+                assert not (cudnn.allow_tf32 or backends.cuda.matmul.allow_tf32)
             assert (cudnn.enabled, cudnn.deterministic, cudnn.benchmark) == (True, True, False)
             assert not torch.is_autocast_enabled("cuda")
         assert snapshot() == before
