@@ -172,7 +172,7 @@ if __name__ == "__main__":
     add("--seconds", type=int, default=512, help="in a run")
     add("--per-hour", type=float, nargs=2, default=(20, 200), help="mergers above SNR 8")
     add("--population", action="store_true", help="in O3 and design noise by turns")
-    add("--local-rate", type=float, nargs=2, default=(1e4, 1e5), help="in Gpc^-3 yr^-1")
+    add("--local-rate", type=float, nargs=2, default=(5e3, 5e4), help="in Gpc^-3 yr^-1")
     add("--glitches", type=float, default=0, help="a minute, in each detector")
     add("--slides", type=int, default=40)
     add("--injections", type=int, default=400)

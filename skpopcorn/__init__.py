@@ -19,7 +19,8 @@ if TYPE_CHECKING:
     from .neural import CNNDetector, DutyCycleClassifier, DutyCycleRegressor, ResNetDetector
     from .search import search_strain
     from .simulation import MergerSimulator, PopcornSimulator
-    from .strain import GlitchVeto, Strain, Whitener
+    from .stochastic import estimate_omega
+    from .strain import GlitchVeto, ResonanceFilter, Strain, Whitener
 
 __all__ = [
     "BayesianDetector",
@@ -34,10 +35,12 @@ __all__ = [
     "MergerSimulator",
     "PopcornSimulator",
     "ResNetDetector",
+    "ResonanceFilter",
     "Strain",
     "TemplateDetector",
     "Whitener",
     "__version__",
+    "estimate_omega",
     "load",
     "read_strain",
     "search_strain",
@@ -47,8 +50,9 @@ __all__ = [
 _SUBPACKAGES = {
     "physics": (),
     "likelihood": (),
-    "strain": ("GlitchVeto", "Strain", "Whitener"),
+    "strain": ("GlitchVeto", "ResonanceFilter", "Strain", "Whitener"),
     "io": ("read_strain",),
+    "datasets": (),
     "bursts": (),
     "simulation": ("MergerSimulator", "PopcornSimulator"),
     "detectors": (
@@ -62,7 +66,9 @@ _SUBPACKAGES = {
     "neural": ("CNNDetector", "DutyCycleClassifier", "DutyCycleRegressor", "ResNetDetector"),
     "metrics": (),
     "search": ("search_strain",),
+    "stochastic": ("estimate_omega",),
     "plotting": (),
+    "report": (),
 }
 
 

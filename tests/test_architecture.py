@@ -7,8 +7,9 @@ import skpopcorn
 
 PACKAGE = Path(skpopcorn.__file__).parent
 LAYERS = [
-    "physics", "likelihood", "strain", "io", "bursts", "simulation", "detectors", "estimation",
-    "neural", "metrics", "run", "search", "plotting", "paper", "cli", "__main__",
+    "physics", "likelihood", "strain", "io", "datasets", "bursts", "simulation", "detectors",
+    "estimation", "neural", "metrics", "run", "search", "stochastic", "plotting", "report",
+    "paper", "cli", "__main__",
 ]  # fmt: skip
 
 

@@ -21,6 +21,7 @@ from ..strain import (
 )
 from ._condition import condition
 from ._efficiency import Ground, Trials, clear_of_signals, run_trials
+from ._pictures import BlockPictures, block_pictures
 from ._population_trials import draw_population
 from ._scale import why_unscaled
 from ._significance import slide_scores, to_bins
@@ -70,6 +71,7 @@ class Outcome(TypedDict, total=False):
     scores: FloatArray
     trials: list[Trials]
     unscaled: str
+    pictures: BlockPictures
 
 
 def search_block(block: Block, settings: Settings) -> Outcome:
@@ -102,6 +104,7 @@ def search_block(block: Block, settings: Settings) -> Outcome:
     found = found.select(found.statistic >= least)
     columns = describe_slots(statistic, prepared, found.first)
     times = gps_start + columns.pop("time")
+    candidates = {"gps_time": times, "statistic": found.statistic, **columns}
     clear = clear_of_signals(slots, found, triggers.statistic[is_background])
     ground = Ground(statistic, white, prepared, *clear)
     unscaled = "it is whitened" if was_white else why_unscaled(strain)
@@ -112,13 +115,14 @@ def search_block(block: Block, settings: Settings) -> Outcome:
         intervals=intervals,
         livetime=len(slots) * SLOT_SECONDS,
         background_livetime=background_livetime,
-        candidates={"gps_time": times, "statistic": found.statistic, **columns},
+        candidates=candidates,
         background=_count(triggers.statistic[is_background]),
         inclusive=_count(triggers.statistic[triggers.slide > 0]),
         quiet=_count(quiet),
         scores=slide_scores(triggers.slide, triggers.statistic, len(shifts)),
         trials=_trials(ground, settings, abs(round(block.start)), is_scaled=not unscaled),
         unscaled=unscaled,
+        pictures=block_pictures(white, strain, gps_start, candidates, statistic.max_frequency),
     )
 
 

@@ -9,10 +9,11 @@ import numpy as np
 
 from .._validation import FloatArray
 from ..bursts import SLOT_SECONDS
-from ..run import Gap, Plan, no_data_error
+from ..run import Gap, Plan, gap_records, join_gaps, no_data_error
 from ..strain import TIME_TOLERANCE, total_length
 from ._block import Outcome
 from ._p_astro import p_astro
+from ._pictures import Pictures
 from ._result import SearchResult
 from ._significance import Background, MixedRuns, bin_edges, to_bins
 from ._tables import Table, make_table
@@ -25,7 +26,7 @@ _CLUSTER_SECONDS = CLUSTER_SLOTS * SLOT_SECONDS
 def combine(plan: Plan, outcomes: Iterable[Outcome], settings: dict[str, Any]) -> SearchResult:
     """Take one outcome for each block of the plan, keeping little more than its candidates."""
     inclusive, runs = Background(), MixedRuns(settings["random_state"])
-    whole, scaled = Tally(), Tally()
+    whole, scaled, pictures = Tally(), Tally(), Pictures()
     unreadable, gaps = dict(plan.unreadable), list(plan.gaps)
     skipped: list[dict[str, Any]] = []
     found: list[Table] = []
@@ -50,6 +51,7 @@ def combine(plan: Plan, outcomes: Iterable[Outcome], settings: dict[str, Any]) -
             scaled.add(outcome, outcome["trials"][1])
         else:
             unscaled[outcome["unscaled"]] += seconds
+        pictures.add(outcome["pictures"], seconds, is_scaled[-1])
         found.append(make_table(outcome["candidates"]))
         if -TIME_TOLERANCE < block.start - previous_end < _CLUSTER_SECONDS:
             found[-2:] = _merge_across_join(found[-2], found[-1])
@@ -59,11 +61,12 @@ def combine(plan: Plan, outcomes: Iterable[Outcome], settings: dict[str, Any]) -
             unreadable, skipped[0]["reason"] if skipped else _all_gaps(gaps, problem)
         )
 
-    intervals = np.array([row[:2] for row in _joined(searched)])
+    intervals = np.array([row[:2] for row in join_gaps(searched)])
     counts = whole.close(found)
     population = scaled.close(list(compress(found, is_scaled))) if any(is_scaled) else None
+    candidates = _rank(np.concatenate(found), whole.background, inclusive, p_astro(counts))
     return SearchResult(
-        candidates=_rank(np.concatenate(found), whole.background, inclusive, p_astro(counts)),
+        candidates=candidates,
         p_value=runs.p_value(),
         livetime=total_length(intervals),
         background_livetime=whole.background.livetime,
@@ -79,7 +82,9 @@ def combine(plan: Plan, outcomes: Iterable[Outcome], settings: dict[str, Any]) -
         coincident_time=plan.coincident_time,
         settings=settings,
         intervals=intervals,
-        gaps=[{"gps_start": a, "gps_end": b, "reason": why} for a, b, why in _joined(gaps)],
+        gaps=gap_records(gaps),
+        asd=pictures.asd(plan.detectors),
+        excerpts=pictures.excerpts(candidates),
     )
 
 
@@ -87,16 +92,6 @@ def _all_gaps(gaps: list[Gap], problem: str) -> str:
     causes = ", ".join(dict.fromkeys(cause for _, _, cause in gaps))
     advice = "Choose another span, or relax exclude, quality or mask_injections."
     return f"No time is left to search: all of it is in gaps ({causes}). {problem or advice}"
-
-
-def _joined(rows: list[Gap]) -> list[Gap]:
-    """Join rows that touch and have the same cause. Rows of separate data may overlap."""
-    joined: list[Gap] = []
-    for start, end, cause in sorted(rows):
-        if joined and joined[-1][2] == cause and abs(start - joined[-1][1]) <= TIME_TOLERANCE:
-            start = joined.pop()[0]
-        joined.append((start, end, cause))
-    return joined
 
 
 def _merge_across_join(before: Table, after: Table) -> list[Table]:

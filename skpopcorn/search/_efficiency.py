@@ -18,16 +18,18 @@ from ._triggers import CLUSTER_SLOTS, LOUD_STATISTIC, Triggers
 _SLOTS_FROM_MERGER = 3
 _FOUND_SLOTS = np.arange(-1, 3)
 _TRIALS_AT_ONCE, _TRIALS_FOR_EACH_EMPTY_PIECE = 96, 6
+# Each half meets this many empty pieces. Scoring is cheap, and one meeting is mostly luck.
+_MEETINGS = 8
 
 
 class Trials(TypedDict):
     """What a block's trial mergers gave.
 
-    A trial stands for ``weight`` mergers a second, at a rate of 1. ``found`` is its statistic, and
-    ``chance`` that of noise in its place. ``slid`` has a row for each detector: the statistic of
-    its half of the merger beside noise, as the slides meet it. ``is_left_out`` marks the trials
-    that are loud enough to be left out of the slides. ``confusion`` is the share that mergers at
-    that rate add to the measured noise power.
+    A trial stands for ``weight`` mergers a second, at a rate of 1, and ``found`` is its statistic.
+    ``chance`` is that of noise in its place, with a row for each of several draws. ``slid`` has as
+    many rows for each detector: its half of the merger beside noise, as the slides meet it.
+    ``is_left_out`` marks the trials that are loud enough to be left out of the slides.
+    ``confusion`` is the share that mergers at that rate add to the measured noise power.
     """
 
     weight: FloatArray
@@ -79,7 +81,7 @@ def run_trials(ground: Ground, sets: list[TrialMergers], rng: np.random.Generato
         scores.append(_score_group(ground, spectra * mergers.snr[rows, None], rng))
     results = []
     for index, each in enumerate(sets):
-        found, chance, *slid = np.hstack(scores)[:, owner == index]
+        (found,), chance, slid = np.split(np.hstack(scores)[:, owner == index], [1, 1 + _MEETINGS])
         # A merger's energy spreads over its spectrum, and counts where others have their SNR.
         confusion = each.energy.sum() * np.sum(power[index] ** 2) / FREQUENCIES[1] / 2
         results.append(
@@ -87,7 +89,7 @@ def run_trials(ground: Ground, sets: list[TrialMergers], rng: np.random.Generato
                 weight=each.weight,
                 found=found,
                 chance=chance,
-                slid=np.array(slid),
+                slid=slid,
                 is_left_out=found >= ground.loud,
                 confusion=float(confusion),
             )
@@ -98,7 +100,7 @@ def run_trials(ground: Ground, sets: list[TrialMergers], rng: np.random.Generato
 def _score_group(
     ground: Ground, spectra: NDArray[np.complex128], rng: np.random.Generator
 ) -> FloatArray:
-    """Return rows of the statistic: of both halves of each merger, of neither, and of each."""
+    """Return rows of the statistic: one of both halves, and _MEETINGS of neither and of each."""
     statistic, block, n_trials = ground.statistic, ground.block, spectra.shape[1]
     before = max(int(np.ceil(statistic.signal_duration / SLOT_SECONDS)), 1)
     # The first pieces are left empty, to stand for the noise that a slide puts beside a merger.
@@ -112,13 +114,22 @@ def _score_group(
     trials = replace(block, data=data.reshape(2, -1), live=present[0] & present[1])
     ready = statistic.prepare_trials(trials, ground.prepared, origins)
 
-    own, empty = n_empty + np.arange(n_trials), np.arange(n_trials) % n_empty
-    other = (empty + np.arange(n_trials) // n_empty) % n_empty
-    pieces = np.array([[own, empty, own, empty], [own, other, other, own]])
-    first, second = pieces[..., None] * (before + _SLOTS_FROM_MERGER) + before + _FOUND_SLOTS
-    scores, live = np.full(first.shape, -np.inf), trials.live[first] & trials.live[second]
-    scores[live] = score_pairs(statistic, ready, first[live], second[live])
-    return scores.max(axis=2)
+    def meet(first: IntArray, second: IntArray, is_wanted: BoolArray | bool = True) -> FloatArray:
+        pieces = np.array(np.broadcast_arrays(first, second))[..., None]
+        first, second = pieces * (before + _SLOTS_FROM_MERGER) + before + _FOUND_SLOTS
+        live = trials.live[first] & trials.live[second] & np.expand_dims(is_wanted, -1)
+        scores = np.full(first.shape, -np.inf)
+        if live.any():
+            scores[live] = score_pairs(statistic, ready, first[live], second[live])
+        return scores.max(axis=-1)
+
+    order = np.arange(n_trials)
+    own, empty = n_empty + order, (order + np.arange(_MEETINGS)[:, None]) % n_empty
+    found, other = meet(own, own), (empty[0] + _MEETINGS * (order // n_empty)) % n_empty
+    is_slid = found < ground.loud
+    return np.vstack(
+        [found, meet(other, empty), meet(own, empty, is_slid), meet(empty, own, is_slid)]
+    )
 
 
 def _cut_pieces(

@@ -36,10 +36,10 @@ class Exposure:
         weight = trials["weight"] * seconds
         kept = weight * ~trials["is_left_out"]
         # Chance has nothing to do with a trial's SNR, so every draw of it counts alike.
-        chance = _histogram(trials["chance"], np.ones(len(weight)) / len(weight))
+        chance = _histogram(trials["chance"], np.ones(1)) / trials["chance"].size
         self.found += _histogram(trials["found"], weight) - chance * weight.sum()
-        for slid in trials["slid"]:
-            self.slid += _histogram(slid, kept) - chance * kept.sum()
+        one_half = _histogram(trials["slid"], kept) / len(trials["slid"]) - chance * kept.sum()
+        self.slid += 2 * one_half
         self._variance += _sampling_variance(trials["found"], weight)
         self._confusion += trials["confusion"] * seconds
         self.seconds += seconds
@@ -86,7 +86,8 @@ def unshadowed(counts: FloatArray, seconds: float) -> FloatArray:
 
 
 def _histogram(statistic: FloatArray, weight: FloatArray) -> FloatArray:
-    return np.bincount(to_bins(statistic), weight * (statistic > -np.inf), N_BINS).astype(float)
+    weights = (weight * (statistic > -np.inf)).ravel()
+    return np.bincount(to_bins(statistic).ravel(), weights, N_BINS).astype(float)
 
 
 def _sampling_variance(statistic: FloatArray, weight: FloatArray) -> FloatArray:

@@ -1,17 +1,16 @@
 """What a search found, as plain data."""
 
-import csv
-import json
 from dataclasses import MISSING, dataclass, fields
-from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 
-from .._persistence import PathLike, atomic_write
+from .._persistence import PathLike
 from .._validation import FloatArray, check_choice, check_number, check_seconds
 from ..bursts import SLOT_SECONDS
 from ..physics import Population
+from ..run import read_json, write_csv, write_json
+from ._overview import search_overview
 from ._rate import rate_interval
 from ._summary import summarise
 from ._tables import Table, from_rows, to_rows
@@ -77,6 +76,11 @@ class SearchResult:
         The relative error of that exposure.
     unscaled : dict of str to float, or None
         Why data had lost their scale, with the seconds of livetime for each reason.
+    asd : dict of str to ndarray of shape (2, n_frequencies), or None
+        Each detector's frequencies, and the geometric mean of its blocks' noise spectra.
+    excerpts : list of dict, or None
+        For pictures of the five loudest candidates: each one's ``gps_time``, and the
+        ``gps_start``, ``sample_rate`` and ``data`` of a second of whitened strain around it.
 
     Examples
     --------
@@ -107,6 +111,8 @@ class SearchResult:
     population_counts: Table | None = None
     population_exposure_error: float | None = None
     unscaled: dict[str, float] | None = None
+    asd: dict[str, FloatArray] | None = None
+    excerpts: list[dict[str, Any]] | None = None
 
     @property
     def population(self) -> Population | None:
@@ -245,6 +251,8 @@ class SearchResult:
             **content,
             "detectors": list(self.detectors),
             "intervals": None if self.intervals is None else self.intervals.tolist(),
+            "asd": self.asd and {name: each.tolist() for name, each in self.asd.items()},
+            "excerpts": self.excerpts and [e | {"data": e["data"].tolist()} for e in self.excerpts],
             "columns": columns,
         }
 
@@ -264,35 +272,35 @@ class SearchResult:
                 values[name] = from_rows(values[name], columns)
             if (rows := values.get("population_counts")) is not None:
                 values["population_counts"] = from_rows(rows, content["columns"]["counts"])
-        except (KeyError, TypeError) as error:
+            if asd := values.get("asd"):
+                values["asd"] = {name: np.array(each) for name, each in asd.items()}
+            if excerpts := values.get("excerpts"):
+                values["excerpts"] = [each | {"data": np.array(each["data"])} for each in excerpts]
+        except (AttributeError, KeyError, TypeError) as error:
             raise ValueError(f"This search result is damaged ({error!r}). Save it anew.") from error
         return cls(**{**values, "detectors": tuple(values["detectors"])})
 
     def to_json(self, path: PathLike) -> None:
         """Write everything to a JSON file, which :meth:`from_json` reads back exactly."""
-        with atomic_write(path) as temporary, temporary.open("w", encoding="utf-8") as file:
-            json.dump(self.to_dict(), file, indent=1, allow_nan=False)
+        write_json(path, self.to_dict())
 
     @classmethod
     def from_json(cls, path: PathLike) -> Self:
         """Read a file that :meth:`to_json` or the command line wrote."""
-        try:
-            content = json.loads(Path(path).read_bytes())
-        except ValueError as error:
-            raise ValueError(f"{path} is truncated, or is not JSON ({error}).") from error
-        return cls.from_dict(content)
+        return cls.from_dict(read_json(path))
 
     def to_csv(self, path: PathLike, table: str = "candidates") -> None:
         """Write one table, "candidates", "background" or "counts", to a CSV file."""
-        rows = getattr(self, check_choice(table, "table", TABLES))
-        with atomic_write(path) as temporary, temporary.open("w", newline="") as file:
-            csv.writer(file, lineterminator="\n").writerows([rows.dtype.names, *rows.tolist()])
+        write_csv(path, getattr(self, check_choice(table, "table", TABLES)))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, SearchResult) and self.to_dict() == other.to_dict()
 
     def __repr__(self) -> str:
         return self.summary()
+
+    def _repr_html_(self) -> str:
+        return search_overview(self).to_html()
 
 
 def _fit(counts: Table, error: float, level: float) -> tuple[float, float]:

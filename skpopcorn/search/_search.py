@@ -1,7 +1,6 @@
 """Search a whole run, block by block."""
 
 import copy
-import os
 import warnings
 from collections.abc import Sequence
 from dataclasses import asdict
@@ -24,7 +23,7 @@ from .._version import __version__
 from ..bursts import Statistic
 from ..io import ReadOptions
 from ..physics import Population, check_population
-from ..run import BlockStore, Needs, Selection, check_jobs, plan_run, run_blocks
+from ..run import BlockStore, Needs, Selection, check_jobs, paths_to_ignore, plan_run, run_blocks
 from ..strain import GapWarning
 from ._block import Settings, search_block
 from ._combine import combine
@@ -146,9 +145,7 @@ def search_strain(
     check_jobs(n_jobs)
     seed = resolve_seed(random_state)
     options = ReadOptions(sample_rate, gps_start, channels, quality, mask_injections)
-    ignored = [ignore] if isinstance(ignore, str | os.PathLike) else list(ignore)
-    ignored += [] if checkpoint is None else [checkpoint]
-    selection = Selection(detectors, start, end, exclude, ignored)
+    selection = Selection(detectors, start, end, exclude, paths_to_ignore(ignore, checkpoint))
     context = np.ceil(statistic.context) + _FILTER_EDGE
     needs = Needs(block_duration, float(context), 2 * statistic.max_frequency)
     with verbosity(verbose):

@@ -11,7 +11,7 @@ from . import record
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*too few")
 # Results that a release had wrong. Its rate left out what mergers add to the slides.
-CORRECTED = {"search rate": [0.001728, 0.029124]}
+CORRECTED = {"search rate": [0.001875, 0.02963]}
 
 
 @pytest.fixture(params=sorted(record.HERE.glob("*.json")), ids=lambda path: path.stem)

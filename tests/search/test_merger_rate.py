@@ -137,7 +137,7 @@ def test_a_run_that_is_partly_whitened_counts_only_its_raw_part(strain, result):
     mixed = search_strain([strain, white], n_slides=10, n_injections=400)
     assert mixed.counts["observed"][-1] == 4 and mixed.population_counts["observed"][-1] == 2
     assert mixed.merger_rate_interval()[1] == pytest.approx(result.merger_rate_interval()[1])
-    assert "without 46 s: it is whitened" in mixed.summary()
+    assert "without 48 s: it is whitened" in mixed.summary()
 
 
 def test_a_released_result_says_why_it_has_no_merger_rate():
