@@ -9,8 +9,7 @@ from urllib.parse import urlsplit
 
 import requests
 from gwosc.api import DEFAULT_URL, v2
-from requests.adapters import HTTPAdapter
-from urllib3.util import Retry
+from requests.adapters import HTTPAdapter, Retry
 
 from ._files import WrongFileError
 
