@@ -31,7 +31,7 @@ class Task(NamedTuple):
 class Outcome(TypedDict):
     """What is kept of a block.
 
-    ``live`` has the GPS intervals between its ``gaps``, and ``gates`` has them by cause and detector.
+    ``live`` has the GPS intervals between its ``gaps``. ``gates`` has theirs by cause and detector.
     ``segments`` has rows of GPS start, estimate, sigma, delta-sigma and whether it was used.
     """
 

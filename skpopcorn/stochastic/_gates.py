@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 from scipy import fft
 
 from .._validation import FloatArray
@@ -24,8 +25,10 @@ from ._condition import Conditioned, Samples
 _ZEROS, _TAPER = 1.0, 0.5
 # Each core, on a fixed grid of GPS seconds, is judged by the spectrum of a window around it.
 _CORE, _WINDOW = 28, 32
+# Holes are sought this much further out, lest good data beside a noisy time pass for one.
+_AROUND_HOLE = 16
 # How far away data can bear on a gate.
-GATE_CONTEXT = _WINDOW + 8
+GATE_CONTEXT = _WINDOW + _AROUND_HOLE + 4
 # A frame with a hole in it has less than this share of the usual power.
 _DIP = 0.75
 
@@ -62,8 +65,13 @@ def apply_gates(
     samples, rate = strain.data[row], strain.rate
     found: dict[str, list[FloatArray]] = {"quiet hole": [], "glitch": []}
     for core, (start, stop) in _windows(columns, rate, strain.first):
-        for cause, runs in _inspect(samples[start:stop], rate, band, threshold):
-            found[cause] += list(np.clip(runs + start, *core))
+        has_dip, glitches = _inspect(samples[start:stop], rate, band, threshold)
+        found["glitch"] += list(np.clip(glitches + start, *core))
+        if has_dip:
+            wide = start - _AROUND_HOLE * rate, stop + _AROUND_HOLE * rate
+            low, high = np.clip(wide, columns[0] - rate, columns[1] + rate)
+            holes = find_holes(samples[low:high].astype(np.float64), rate)
+            found["quiet hole"] += list(np.clip(holes + low, *core))
     faults = {
         cause: np.array([(strain.index(start), strain.index(end) + 1) for start, end in times])
         for cause, times in strain.faults[row].items()
@@ -102,21 +110,20 @@ def _windows(
 
 def _inspect(
     samples: Samples, rate: int, band: tuple[float, float], threshold: float | None
-) -> Iterator[tuple[str, FloatArray]]:
-    """Yield a window's holes and glitches. A look at its frames spares most windows the search."""
+) -> tuple[bool, NDArray[np.intp]]:
+    """Say if a window may have a hole, and find its glitches. Its frames clear most of both."""
+    glitches = np.empty((0, 2), np.intp)
     if not (scale := np.abs(samples[:: len(samples) // 256 + 1]).mean()):
-        return
+        return False, glitches
     samples = samples / scale
     bins = slice(int(band[0]), int(band[1]) + 2)
     window = np.hanning(rate + 1)[:-1].astype(np.float32)
     frames = sliding_window_view(samples, rate)[:: rate // 2]
     power = np.square(np.abs(fft.rfft(frames * window)[:, bins]))
     if not (usual := median_spectrum(power)).all():
-        return
+        return False, glitches
     levels, n_bins = np.einsum("ij,j", power, (1 / usual).astype(np.float32)), len(usual)
     levels /= np.median(levels)
-    if levels.min() < _DIP:
-        yield "quiet hole", find_holes(samples.astype(np.float64), rate).astype(np.float64)
     # A peak at the threshold adds threshold^2 / (3 n_bins) or more to the level of some frame.
     if threshold and levels.max() > 1 + threshold**2 / (6 * n_bins) - 5 / np.sqrt(n_bins):
         gain = np.zeros(rate // 2 + 1)
@@ -126,4 +133,5 @@ def _inspect(
         white = np.abs(fft.irfft(fft.rfft(samples, size) * fft.rfft(taps, size), size))
         white = white[rate : len(samples)]
         deviation = np.median(white[:: len(white) // 2048 + 1]) / MEDIAN_ABS_NORMAL
-        yield "glitch", merge_intervals(find_runs(white > threshold * deviation) + rate // 2)
+        glitches = find_runs(white > threshold * deviation) + rate // 2
+    return bool(levels.min() < _DIP), glitches

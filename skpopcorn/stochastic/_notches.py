@@ -120,7 +120,7 @@ def _parse(line: str) -> Notch:
                 break
     else:
         raise ValueError("does not begin with two frequencies.")
-    if _number(re.split(r"[,;\t|]", (match[5] or "").strip())[0]) is not None:
+    if re.match(rf"\s*{_NUMBER}\s*($|[,;\t|#])", match[5] or ""):
         raise ValueError("has more than two numbers, or decimal commas between commas.")
     if high < low:
         raise ValueError("ends before it starts.")

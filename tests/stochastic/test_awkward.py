@@ -167,3 +167,10 @@ def test_an_unreadable_file_is_named_and_the_rest_is_used(tmp_path):
         result = estimate_omega(paths, delta_sigma=None, **QUICK)
     assert list(result.unreadable) == [str(paths[1])]
     assert len(result.intervals) == 2
+
+
+def test_good_data_beside_a_noisy_time_are_no_hole():
+    strain = make_strain(200)
+    strain.data[1, 73 * RATE : 123 * RATE] *= 3
+    for gps_start in range(0, 28, 7):
+        assert not len(estimate_omega(Strain(strain.data, RATE, gps_start), **QUICK).gates)

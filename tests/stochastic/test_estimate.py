@@ -154,7 +154,12 @@ def test_the_cut_reports_the_time_in_which_the_noise_changed():
     cut = result.segments[~result.segments["used"]]
     assert {98, 90, 106} <= set(cut["gps_start"] - GPS) <= set(range(82, 115, 4))
     assert (cut["delta_sigma"] >= 0.3).all()
-    assert any(start <= 98 < 106 <= end for start, end in spans(result, "delta-sigma cut"))
+    # A second is lost only if both of the segments that hold it are.
+    starts = set(cut["gps_start"] - GPS)
+    lost = [
+        t for start, end in spans(result, "delta-sigma cut") for t in range(int(start), int(end), 4)
+    ]
+    assert lost == sorted(t for t in starts if t - 4 in starts) != []
     assert f"removed {len(cut)} of {len(result.segments)} segments" in result.summary()
     assert estimate_omega(strain, delta_sigma=None, **options).segments["used"].all()
 
