@@ -129,7 +129,7 @@ def segment_weights(segment: FloatArray, variances: FloatArray) -> FloatArray:
         n_panels = _sum_other_panels(h1, h2, c1, c2, loud[:n_loud], powers)
         if n_panels * ORDER > weights.shape[1]:
             wider = np.zeros((len(variances), n_panels * ORDER))
-            _copy_rows(weights[None], wider[None])
+            _copy_rows(np.expand_dims(weights, 0), np.expand_dims(wider, 0))
             weights = wider
         for panel in range(n_panels):
             for power in range(ORDER):

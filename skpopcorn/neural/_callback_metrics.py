@@ -50,7 +50,7 @@ class OutputMetric:
         parts = net.forward_iter(X) if self.use_caching else [net.evaluation_step((X, y))]
         outputs = np.concatenate([part.cpu().numpy() for part in parts], dtype=np.float64)
         try:
-            return self._score(outputs, y)
+            return self._score(outputs, np.asarray(y))  # skorch may give a tensor
         except ValueError:
             if self.is_classifier and len(np.unique(y)) < outputs.shape[1]:
                 return np.nan  # these few segments happen to lack a class
