@@ -11,6 +11,9 @@ plt.switch_backend("Agg")
 settings.register_profile("quick", max_examples=20, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
 
+# Not an address, so a test that fetches without a server of its own fails before it connects.
+os.environ["GWOSC_SERVER_URL"] = "none-in-tests"
+
 ROOT = Path(__file__).parents[1]
 
 

@@ -1,0 +1,62 @@
+"""Caches without a writable install or home. .ci/check-install tries the real thing."""
+
+import os
+import tempfile
+
+import numba
+import pytest
+
+from skpopcorn import _caches
+
+
+@pytest.fixture
+def nowhere(tmp_path, monkeypatch):
+    """Put the install and the home under a file, where not even root can write."""
+    (file := tmp_path / "file").touch()
+    monkeypatch.setattr(_caches, "__file__", str(file / "_caches.py"))
+    monkeypatch.setattr(os, "environ", {"HOME": str(file)})
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    monkeypatch.setattr(numba.config, "CACHE_DIR", "")
+    return file
+
+
+def test_caches_go_to_a_private_temporary_folder(nowhere, tmp_path):
+    _caches.make_room_for_numba()
+    _caches.make_room_for_matplotlib()
+    spare = tmp_path / f"skpopcorn-{os.getuid()}"
+    assert os.environ["NUMBA_CACHE_DIR"] == numba.config.CACHE_DIR == str(spare / "numba")
+    assert os.environ["MPLCONFIGDIR"] == str(spare / "matplotlib")
+    assert spare.stat().st_mode & 0o777 == 0o700
+
+
+@pytest.mark.parametrize("writable", ["install", "home", "chosen"])
+def test_nothing_is_changed_where_numba_has_a_folder(nowhere, tmp_path, monkeypatch, writable):
+    if writable == "install":
+        monkeypatch.setattr(_caches, "__file__", str(tmp_path / "_caches.py"))
+    elif writable == "home":
+        os.environ["HOME"] = str(tmp_path)
+        _caches.make_room_for_matplotlib()
+    else:
+        monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "mine"))
+    _caches.make_room_for_numba()
+    assert not {"NUMBA_CACHE_DIR", "MPLCONFIGDIR"} & set(os.environ)
+    assert list(tmp_path.iterdir()) == [nowhere]
+
+
+@pytest.mark.parametrize("kind", ["open to all", "a link"])
+def test_a_folder_that_others_could_have_filled_is_not_used(nowhere, tmp_path, kind):
+    usual = tmp_path / f"skpopcorn-{os.getuid()}"
+    if kind == "a link":
+        usual.symlink_to(tmp_path)
+    else:
+        usual.mkdir()
+        usual.chmod(0o777)
+    _caches._folder_until_exit.cache_clear()
+    spare = _caches.spare_folder()
+    assert spare != usual and spare.stat().st_mode & 0o777 == 0o700
+
+
+def test_with_nowhere_at_all_the_error_names_the_fix(nowhere, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", str(nowhere))
+    with pytest.raises(ImportError, match="Set NUMBA_CACHE_DIR or TMPDIR"):
+        _caches.make_room_for_numba()
