@@ -41,7 +41,7 @@ class BurstStatistic(Statistic):
 
     def prepare_trials(self, trials: WhiteBlock, prepared: Weigher, origins: IntArray) -> Weigher:
         """Measure the windows against the noise levels of the slots that they came from."""
-        windows = measure_trials(trials, prepared.windows, origins)
+        windows = measure_trials(trials, prepared.windows.levels, prepared.windows.stops, origins)
         return Weigher(windows, trials.detectors, trials.sensitivity_ratio, _MIN_TERM)
 
     def score(self, prepared: Weigher, first: IntArray, second: IntArray) -> FloatArray:

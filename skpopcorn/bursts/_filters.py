@@ -30,6 +30,8 @@ _FADE_SAMPLES = 2 * CELL
 _SECONDS, _TEMPLATES_AT_ONCE = 16, 64
 # The windows whose noise levels are blended into each template's.
 LEVEL_SHAPES = [0, 1, 2, 4, 5, 6]
+# The FREQUENCIES in 2 Hz.
+COARSE_BINS = 16
 
 
 class Filters(NamedTuple):
@@ -45,7 +47,9 @@ class Filters(NamedTuple):
     power: Singles  # (filter, FREQUENCIES): the spectrum of the taps, squared
     bandwidths: FloatArray  # in Hz
     level_shares: Singles  # (LEVEL_SHAPES, filter)
-    tails: Singles  # (slots back, filter): the share of the power before the peak by over that
+    coarse_power: Singles  # (filter, bins of COARSE_BINS frequencies)
+    # (slots back, filter): the place among those bins that a filter passes so long before its peak
+    passing: FloatArray
 
 
 @lru_cache(maxsize=2)
@@ -58,15 +62,24 @@ def make_filters(bank: TemplateBank) -> Filters:
     series += [np.zeros(AFTER, np.complex64)] * (whole_vectors(len(order)) - len(order))
     power = np.array([_power(each) for each in series])
     shares = power / np.maximum(power.sum(axis=1, keepdims=True), 1e-30)
+    coarse = power.reshape(len(power), -1, COARSE_BINS).sum(axis=2)
     return Filters(
         order,
         np.concatenate(series).view(np.float32).reshape(-1, 2),
         np.cumsum([0, *map(len, series)]),
         power,
-        np.sqrt(np.maximum(shares @ FREQUENCIES**2 - (shares @ FREQUENCIES) ** 2, 1)),
+        bandwidths(power),
         _level_shares(shares),
-        np.column_stack([_tails(each) for each in series]),
+        coarse,
+        np.column_stack(list(map(_passing, series, coarse))),
     )
+
+
+def bandwidths(power: NDArray[np.floating]) -> FloatArray:
+    """Return the spread in Hz of spectra whose rows are FREQUENCIES, in bins of any width."""
+    centres = FREQUENCIES.reshape(power.shape[1], -1).mean(axis=1)
+    shares = power / np.maximum(power.sum(axis=1, keepdims=True), 1e-30)
+    return np.sqrt(np.maximum(shares @ centres**2 - (shares @ centres) ** 2, 1))
 
 
 def _whitened(parameters: FloatArray) -> NDArray[np.complex64]:
@@ -115,7 +128,9 @@ def _level_shares(shares: Singles) -> Singles:
     return (blends / blends.sum(axis=0)).astype(np.float32)
 
 
-def _tails(taps: NDArray[np.complex64]) -> Singles:
-    before = np.cumsum(np.r_[0, np.abs(taps) ** 2])
+def _passing(taps: NDArray[np.complex64], coarse: Singles) -> FloatArray:
+    """A merger's frequency rises, so its power before a time is its power below a frequency."""
+    before, below = np.cumsum(np.r_[0, np.abs(taps) ** 2]), np.cumsum(np.r_[0, coarse])
     ends = len(taps) - AFTER - np.arange(0, MOST_BEFORE + 1, SLOT_SAMPLES)
-    return (before[np.maximum(ends, 0)] / (before[-1] or 1)).astype(np.float32)
+    shares = before[np.maximum(ends, 0)] / (before[-1] or 1)
+    return np.interp(shares * below[-1], below, np.arange(len(below)))

@@ -97,7 +97,7 @@ class TemplateStatistic(Statistic):
         self, trials: WhiteBlock, prepared: TemplateWeigher, origins: IntArray
     ) -> TemplateWeigher:
         """Filter the pieces against the noise levels of the slots that they came from."""
-        windows = measure_trials(trials, prepared.windows, origins)
+        windows = measure_trials(trials, prepared.levels, prepared.stops, origins)
         return prepare_templates(trials, windows, self.bank, self.weights, _LEAST_BAYES_FACTOR)
 
     def score(self, prepared: TemplateWeigher, first: IntArray, second: IntArray) -> FloatArray:

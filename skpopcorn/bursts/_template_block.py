@@ -12,30 +12,38 @@ from .._validation import FloatArray, IntArray
 from ..physics import FREQUENCIES, TemplateBank, max_delay, typical_asd
 from ._band import Stops, coverage, passband
 from ._coherent import sky_projections
-from ._filters import LEVEL_SHAPES, SAMPLE_RATE, SLOT_SAMPLES, Filters, make_filters
+from ._filters import (
+    COARSE_BINS,
+    LEVEL_SHAPES,
+    SAMPLE_RATE,
+    SLOT_SAMPLES,
+    Filters,
+    bandwidths,
+    make_filters,
+)
 from ._loudness import loudness_ratios
 from ._matched import peak_energies
 from ._sky_prior import PHASES, sky_prior
 from ._statistic import UnsearchableBlock, WhiteBlock
 from ._template_data import MARGIN, SLOT_CELLS, Filtered, Model
 from ._template_pairs import Evidence, weigh_pairs
-from ._template_rival import EARLY_SLOTS, weigh_glitches
+from ._template_rival import weigh_glitches
+from ._template_shares import shares_with_data, slot_shares
 from ._windows import Windows, slot_peaks
 
 # A merger's typical frequency, in Hz, at which a fraction of a sample's delay turns its phase.
 _PITCH = 80.0
 # At an SNR of 6, a template of a bandwidth stays near its peak for this many cycles of that.
 _PEAK_CYCLES = 0.066
+# That allows for data in which the bandwidth is less than the typical one by this factor.
+_NARROWER = 1.25
 # The most of the sky's prior that fits one signal, for any two sites.
 _SKY_SHARE = 0.3
 # That share is tabulated in this many steps, for a signal of about this log likelihood ratio.
 _N_BALANCES, _TYPICAL_LOG_RATIO = 32, 14.0
-# A template is scaled up no further once the time, or the band, with data holds so little of its
-# power. What is left of it would meet mostly the splatter of edges.
-_LEAST_PRESENT, _LEAST_IN_BAND, _LEAST_EARLY = 0.25, 0.03, 0.01
+# A template is scaled up no further once the band with data holds so little of its power.
+_LEAST_IN_BAND = 0.03
 _LEAST_RESPONSE, _LOWEST = 1e-8, 16.0
-# The FREQUENCIES in 2 Hz.
-_FINE_BINS = 16
 # The seconds for which the ratio of two spectra rings.
 _RINGING = 4
 # A window's levels are those of a series with twice the variance of the strain.
@@ -49,7 +57,8 @@ class TemplateWeigher:
     filtered: Filtered
     model: Model
     parameters: FloatArray  # of each filter
-    windows: Windows
+    levels: FloatArray
+    stops: Stops
 
     def weigh(self, first: IntArray, second: IntArray) -> Evidence:
         """Pair slots ``first`` of one detector with slots ``second`` of the other."""
@@ -69,7 +78,10 @@ def prepare_templates(
     weights = np.pad(weights[filters.order], (0, len(filters.power) - len(bank)))
     weights = weights * np.mean(steady / (steady @ weights)[:, None], axis=0) ** 1.5
     weights /= weights.sum()
-    widths = np.maximum(_PEAK_CYCLES * SAMPLE_RATE / filters.bandwidths, 1)
+    gain = (response**2).reshape(2, -1, COARSE_BINS).mean(axis=2)
+    narrowest = np.min([bandwidths(filters.coarse_power * each) for each in gain], axis=0)
+    bands = np.minimum(filters.bandwidths, _NARROWER * narrowest)
+    widths = np.maximum(_PEAK_CYCLES * SAMPLE_RATE / bands, 1)
     ceilings = weights * _SKY_SHARE * widths / SLOT_SAMPLES
     sky, balance = _sky(block.detectors, block.sensitivity_ratio)
     ratios, projections = loudness_ratios(), sky_projections()
@@ -79,19 +91,19 @@ def prepare_templates(
 
     strain = _filtered(block.data, response)
     cell_peaks = peak_energies(bank, strain[:, MARGIN:-MARGIN], n_lags)
-    shares = np.array([_slot_shares(filters, each) for each in response])
-    gains = np.float32(2) / _variances(block, windows, filters, shares, steady)
+    shares = np.array([slot_shares(filters, each) for each in gain])
+    rows, present, early = shares_with_data(block, shares)
+    variances = _variances(windows, filters, steady)
+    variances[rows > 1] *= present[2:]
+    gains = np.float32(2) / variances
     peaks = _slot_peaks(cell_peaks, gains)
     odds, merits = weigh_glitches(
         peaks, slot_peaks(windows.energy, n_lags // 2), weights, ceilings, shares
     )
-    early = np.maximum(shares[:, EARLY_SLOTS + 1 :].sum(axis=1), _LEAST_EARLY)
-    filtered = Filtered(strain, cell_peaks, gains, peaks, odds, merits, peaks.max(axis=2), early)
-    # The windows' own series are large, and no longer needed.
-    light = Windows(
-        windows.modes[:0].copy(), windows.energy[:0].copy(), windows.levels, windows.stops
-    )
-    return TemplateWeigher(filtered, model, bank.parameters[filters.order], light)
+    loudest = peaks.max(axis=2)
+    filtered = Filtered(strain, cell_peaks, gains, peaks, odds, merits, loudest, early, rows)
+    parameters = bank.parameters[filters.order]
+    return TemplateWeigher(filtered, model, parameters, windows.levels, windows.stops)
 
 
 @lru_cache(maxsize=32)
@@ -133,40 +145,15 @@ def _filtered(data: FloatArray, response: FloatArray) -> Singles:
     return np.pad(fft.irfft(spectrum, n_fft)[:, :n_times], [(0, 0), (MARGIN, MARGIN)])
 
 
-def _variances(
-    block: WhiteBlock, windows: Windows, filters: Filters, shares: Singles, steady: Singles
-) -> Singles:
-    """Return the variance of z, which follows the noise's drift and falls after a gap."""
+def _variances(windows: Windows, filters: Filters, steady: Singles) -> Singles:
+    """Return the variance of z away from gaps, which follows the noise's drift."""
     share, correlation = (each[LEVEL_SHAPES] for each in coverage(windows.stops))
     levels = windows.levels[:, LEVEL_SHAPES] / correlation[:, None] / _BASEBAND_VARIANCE
     # A window that reaches into an empty band knows less, and an unused one nothing.
-    blends = filters.level_shares * share[:, None] + 1e-12 * share[:, None]
+    blends = filters.level_shares * share[:, None]
     variance = levels.mT.astype(np.float32) @ (blends / blends.sum(axis=0)).astype(np.float32)
     variance *= np.maximum(steady, _LEAST_IN_BAND * steady.max(axis=1, keepdims=True))[:, None]
-    for own, slots, own_shares in zip(variance, block.slots, shares, strict=True):
-        # The peak may lie anywhere in its slot, and this is for the place with the most data.
-        n_back = len(filters.tails)
-        present = np.pad(np.mean(slots != 0, axis=1), (n_back - 1, 0)).astype(np.float32)
-        behind = np.lib.stride_tricks.sliding_window_view(present, n_back)[:, ::-1]
-        behind = np.maximum(behind, np.column_stack([behind[:, 0], behind[:, :-1]]))
-        rows = np.flatnonzero(behind.min(axis=1) < 1)
-        own[rows] *= np.maximum(behind[rows] @ own_shares, _LEAST_PRESENT)
     return variance
-
-
-def _slot_shares(filters: Filters, response: FloatArray) -> Singles:
-    """Return each filter's share of power from its peak on, then in each slot's length before.
-
-    The spectrum decides those shares, since a merger's frequency rises with time.
-    """
-    typical = filters.power.reshape(len(filters.power), -1, _FINE_BINS).sum(axis=2)
-    actual = typical * (response**2).reshape(-1, _FINE_BINS).mean(axis=1)
-    below, now = (np.cumsum(np.pad(each, [(0, 0), (1, 0)]), axis=1) for each in (typical, actual))
-    tails = [
-        np.interp(tail * old[-1], old, new / (new[-1] or 1))
-        for tail, old, new in zip(filters.tails.T, below, now, strict=True)
-    ]
-    return np.maximum(-np.diff(np.transpose(tails), axis=0, prepend=1), 0).astype(np.float32)
 
 
 @numba.njit(cache=True, nogil=True, fastmath=True)

@@ -33,7 +33,9 @@ class Filtered(NamedTuple):
     glitch_odds: Singles  # the logarithm of the factor on a peak's likelihood ratio
     merits: Singles  # added over the detectors, roughly the logarithm of a template's ceiling
     loudest: Singles  # (2, slots)
-    early_shares: Singles  # (2, filters): of the power, more than EARLY_SLOTS before the peak
+    # (rows, filters): of the variance of z, from more than EARLY_SLOTS before the peak
+    early_shares: Singles
+    early_rows: IntArray  # (2, slots); a gap in an inspiral changes those shares
 
 
 class Model(NamedTuple):

@@ -32,6 +32,8 @@ _EXCESS_SQUARE, _ECHO_NOISE = 80.0, 2.0
 # Anything past this |z|^2 echoes with at least the first share of it, and its inspiral with at most
 # the second.
 _ECHOING_SQUARE, _ECHO_SHARES = 400.0, (3e-4, 1 / 25)
+# Slots back from the peak: the first half second of the longest filter, once it has faded in.
+_FIRST_SLOTS = slice(26, 30)
 # Merits take ln(ratio) - |z|^2 / 2, which falls slowly, at this |z|^2, where sums begin to matter.
 _TYPICAL_SQUARE = 34.0
 
@@ -88,9 +90,13 @@ def _mark_echoes(peaks: Singles, loudest: FloatArray, shares: Singles, out: Sing
     reach = len(shares) - 1
     is_top = (loudest >= _highest_within(loudest, 1)) & (loudest > _ECHOING_SQUARE)
     for slot in np.flatnonzero(is_top):
-        later, earlier = out[slot : slot + reach + 1], out[max(slot - reach, 0) : slot + 1][::-1]
-        tail = np.cumsum(shares[::-1, peaks[slot].argmax()])[::-1][: len(earlier), None]
-        np.maximum(earlier, loudest[slot] * np.clip(2 * tail, *_ECHO_SHARES), out=earlier)
+        own = shares[:, peaks[slot].argmax()]
+        tail = np.clip(2 * np.cumsum(own[::-1])[::-1], *_ECHO_SHARES)
+        # An inspiral that fills its filter goes on before it, with no more power than it has there.
+        if (first := min(own[_FIRST_SLOTS].sum(), _ECHO_SHARES[1])) > _ECHO_SHARES[0]:
+            tail = np.maximum(np.pad(tail, (0, reach)), first)
+        later, earlier = out[slot : slot + reach + 1], out[slot::-1][: len(tail)]
+        np.maximum(earlier, loudest[slot] * tail[: len(earlier), None], out=earlier)
         np.maximum(later, loudest[slot] * _ECHO_SHARES[0], out=later)
 
 

@@ -72,7 +72,8 @@ def exact_rival(
     most = rival_factor(ratios, own * STEPS, MOST_LOG_ODDS)
     if odds >= MOST_LOG_ODDS:
         return most
-    early = _highest(series, row, _EARLY, count) / data.early_shares[row, index]
+    share = data.early_shares[data.early_rows[row, slot], index]
+    early = _highest(series, row, _EARLY, count) / share
     crossed = rival_factor(ratios, early * STEPS, EARLY_LOG_ODDS)
     return max(rival_factor(ratios, peak * scale * STEPS, odds), min(crossed, most))
 

@@ -86,11 +86,13 @@ def measure_block(block: WhiteBlock) -> tuple[ComplexArray, Windows]:
     return series, measure_windows(series, block.live, stops=stops)
 
 
-def measure_trials(trials: WhiteBlock, source: Windows, origins: IntArray) -> Windows:
+def measure_trials(
+    trials: WhiteBlock, levels: FloatArray, stops: Stops, origins: IntArray
+) -> Windows:
     """Measure pieces against the noise levels of the slots that they were cut from."""
     series, _ = to_baseband(trials.data, trials.sample_rate)
-    levels = np.take_along_axis(source.levels, origins[:, None], axis=2)
-    return measure_windows(series, trials.live, levels, source.stops)
+    levels = np.take_along_axis(levels, origins[:, None], axis=2)
+    return measure_windows(series, trials.live, levels, stops)
 
 
 def sum_modes(windows: Windows, detector: int, samples: slice) -> None:

@@ -109,6 +109,19 @@ def test_no_pair_that_matters_is_passed_over():
     assert (scores[slots][expected < 3.5] < 4).all()
 
 
+def test_in_a_narrow_band_the_sum_does_not_end_too_early():
+    """An SNR stays near its peak for far longer there, which the ceilings must allow for."""
+    rows = [(time, (40, 35), 0, [8, 8], 0.003, np.pi) for time in np.arange(4, 63, 1.53)]
+    block = make_block(64, 9, signal=mergers(64, *rows))
+    low = np.fft.irfft(np.fft.rfft(block.data)[:, : 50 * 64], 64 * RATE)
+    block = replace(block, data=low, asd=np.where(FREQUENCIES < 50, ASD, np.inf))
+    prepared, scores = at_zero_lag(statistic := TemplateStatistic(SMALL), block)
+    model = prepared.model._replace(least=0.1, ceilings=10 * prepared.model.ceilings)
+    patient = statistic.score(replace(prepared, model=model), *[np.arange(len(scores))] * 2)
+    assert (patient > 4.5).sum() > 10
+    assert_allclose(scores[patient > 4.5], patient[patient > 4.5], atol=0.1)
+
+
 def snr_variance(prepared, index, first, last):
     z = plain.snr_series(prepared, 0, index, 128 * first, 128 * last)
     return np.mean(np.abs(z) ** 2 * prepared.filtered.gains[0, first:last, index].repeat(128))
