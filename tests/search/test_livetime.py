@@ -18,6 +18,7 @@ from skpopcorn.search import SearchResult
 
 from ..strain.helpers import write_gwosc
 from .helpers import GPS, QUICK, chirp, ligo_strain, loud_times, make_strain, write_files
+from .test_templates import merger
 
 SECONDS = 96
 times = st.floats(0, SECONDS - 1)
@@ -42,9 +43,10 @@ cases = st.fixed_dictionaries(
 )
 
 
-def search_case(case, mergers=()):
+def search_case(case, statistic, mergers=()):
     rate, band = case["rate"], case["band"] and (case["band"][0], sum(case["band"]))
-    signals = [(chirp, time, 30, 20, band or (20, 300)) for time in mergers]
+    shape, masses = (chirp, 20) if statistic == "burst" else (merger, case["masses"])
+    signals = [(shape, time, 30, masses, band or (20, 300)) for time in mergers]
     strain = ligo_strain(SECONDS, signals, case["seed"], rate)
     exclude = []
     for kind, time, which, size in case["troubles"]:
@@ -68,12 +70,16 @@ def search_case(case, mergers=()):
                 for a, b in spans
                 for name, samples in zip(strain.detectors, strain.data, strict=True)
             ]
-        options = {"block_duration": case["block_duration"], "n_injections": 1}
+        options = {
+            "block_duration": case["block_duration"],
+            "n_injections": 1,
+            "statistic": statistic,
+        }
         return search_strain(inputs, exclude=exclude, n_slides=1 if mergers else 19, **options)
 
 
-def check_case(case):
-    noise = search_case(case)
+def check_case(case, statistic="burst"):
+    noise = search_case(case, statistic)
     assert noise.candidates["statistic"].max(initial=0) < 10
 
     searched = noise.intervals - GPS
@@ -96,7 +102,7 @@ def check_case(case):
         is_live = ((searched[:, 0] + 0.15 < time) & (time < searched[:, 1] - 0.05)).any()
         if is_live and all(abs(time - other) > 3 for other in mergers):
             mergers.append(time)
-    result = search_case(case, mergers)
+    result = search_case(case, statistic, mergers)
     live = result.intervals - GPS
     found = loud_times(result, 10)
     for time in mergers:
@@ -114,6 +120,12 @@ def check_case(case):
 @given(cases)
 def test_noise_gives_nothing_a_merger_in_the_livetime_is_found_and_no_second_counts_twice(case):
     check_case(case)
+
+
+@settings(max_examples=3)
+@given(cases, st.sampled_from([(8, 7.5), (14, 10), (25, 21), (40, 30)]))
+def test_so_it_is_with_templates(case, masses):
+    check_case(case | {"masses": masses}, "template")
 
 
 def test_the_rate_of_plain_bursts_is_the_poisson_answer():

@@ -59,6 +59,18 @@ def test_a_long_inspiral_beside_a_gap_is_found(gap):
     assert_allclose(loud_times(search(strain, exclude=[np.add(GPS, gap)])), [40], atol=0.02)
 
 
+@pytest.mark.parametrize("band", [(20, 500), (20, 100)])
+def test_an_inspiral_whose_end_is_mostly_masked_is_no_glitch(band):
+    white = ligo_strain(32, [(merger, 20.06, 20, (7.5, 7), band)]).whiten(band=band)
+    result = search(white.mask(GPS + 19.36, GPS + 19.91))
+    assert_allclose(loud_times(result, 30), [20.06], atol=0.05)
+
+
+def test_the_start_of_a_loud_inspiral_is_no_second_merger():
+    strain = ligo_strain(48, [(merger, 36.2, 200, (7.5, 7))])
+    assert_allclose(loud_times(search(strain), 4), [36.2], atol=0.05)
+
+
 @pytest.mark.parametrize("how", NARROWINGS)
 @pytest.mark.parametrize("band", [(100, 300), (20, 100)])
 def test_in_a_narrow_band_noise_is_noise_and_a_merger_is_found(how, band):
@@ -84,6 +96,26 @@ def test_a_spike_is_a_reported_gap(value):
     strain.data[0, 20 * 1024 + 1] = value
     with pytest.warns(GapWarning, match="spike"):
         assert_allclose(loud_times(search(strain), 7), [50], atol=0.1)
+
+
+@pytest.mark.parametrize(
+    ("snr", "masses", "band"),
+    [
+        (100, (15, 12), None),
+        (100, (30, 25), (100, 300)),
+        (100, (25, 20), (20, 100)),
+        (3e4, HEAVY, None),
+    ],
+)
+def test_a_loud_and_lopsided_merger_is_no_spike(snr, masses, band):
+    def lopsided(*arguments):
+        return merger(*arguments) * [[2**0.5], [0.09 * 2**0.5]]
+
+    data = ligo_strain(32, [(lopsided, 20, snr, masses, band or (20, 500))]).data
+    strain = Strain(data, 1024, GPS, ("H1", "V1"))
+    result = search(strain.whiten(band=band) if band else strain)
+    assert result.livetime == 30
+    assert result.candidates["gps_time"][0] == pytest.approx(GPS + 20, abs=0.1)
 
 
 @pytest.mark.parametrize("snr", [50, 500, 3000])
