@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
@@ -17,6 +18,8 @@ class SavableEstimator(BaseEstimator):
 
     # True for a transformer after which scorers inject their signals.
     _yields_white_segments = False
+    # Parameters that a release lacked. Each has its default as a class attribute, for old pickles.
+    _later_params: tuple[str, ...] = ()
 
     def save(self, path: PathLike) -> None:
         """Write the estimator to one safetensors file, for :func:`skpopcorn.load`.
@@ -38,6 +41,14 @@ class SavableEstimator(BaseEstimator):
             self.__dict__.clear()
             self.__dict__.update(before)
             raise
+
+    def _identifying_params(self) -> dict[str, Any]:
+        """Return the parameters without later ones at their defaults, as old checkpoints did."""
+        params = self.get_params(deep=False)
+        for name in self._later_params:
+            if np.array_equal(params[name], getattr(type(self), name)):
+                del params[name]
+        return params
 
     def _saved_params(self) -> dict[str, Any]:
         return self.get_params(deep=False)

@@ -60,6 +60,10 @@ class LiftedResNet(Lifted, ResNetDetector):
     lifted_times = 32
 
 
+class LiftedRobust(Lifted, ResNetDetector):
+    lifted_times = 256
+
+
 class LiftedCNN(Lifted, CNNDetector):
     lifted_times = 531
 
@@ -81,6 +85,7 @@ class LiftedClassifier(Lifted, DutyCycleClassifier):
         (LiftedBayesian(0.5, (1, 100), false_alarm_probability=None), {}),
         (LiftedPosterior((0.5, 1), (20, 60)), dict.fromkeys(ASSUME_OTHER_OUTPUTS, TWO_OUTPUTS)),
         (LiftedResNet(false_alarm_probability=None, **QUICK), {}),
+        (LiftedRobust(robust=True, false_alarm_probability=None, max_steps=1, **QUICK), {}),
         (LiftedCNN(false_alarm_probability=None, **QUICK), {}),
         (LiftedRegressor(**QUICK), {}),
         (LiftedClassifier(**QUICK), {}),

@@ -2,6 +2,7 @@
 
 from ._base import BaseDetector, noise_threshold, warn_if_too_few
 from ._bayesian import BayesianDetector
+from ._calibration import fit_log_odds
 from ._coherent import CoherentDetector
 from ._cross_correlation import CrossCorrelationDetector
 from ._df03 import DF03Detector

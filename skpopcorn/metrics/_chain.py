@@ -120,7 +120,8 @@ def _find_signal_label(final: Any) -> Any:
 def _is_teacher(step: Any, name: str) -> bool:
     """Whether a parameter is the simulator that a network trains on, rather than a step."""
     owner, _, last = name.rpartition("__")
-    return last == "simulator" and hasattr(step.get_params().get(owner, step), "simulator")
+    is_network = hasattr(step.get_params().get(owner, step), "simulator")
+    return last in ("simulator", "injections") and is_network
 
 
 def _flatten(estimator: Any) -> list[Any]:

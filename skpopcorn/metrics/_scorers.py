@@ -1,5 +1,6 @@
 """Scorers for scikit-learn's ``scoring=`` argument."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -20,7 +21,14 @@ from .._validation import (
     resolve_seed,
 )
 from ..detectors import noise_threshold, warn_if_too_few
-from ..simulation import BaseSimulator, MergerInjector, MergerSimulator, inject
+from ..simulation import (
+    BaseSimulator,
+    MergerInjector,
+    MergerSimulator,
+    Troubles,
+    common_share,
+    inject,
+)
 from ._chain import Chain
 from ._rho90 import check_probabilities, worst_score
 from ._signal import check_simulator, choose_simulator
@@ -68,6 +76,9 @@ def make_rho90_scorer(
     go in after a leading simulator or ``Whitener``, and before any other step. An estimator that
     does not reach the probability by an SNR of 512 scores -1000, with a warning.
 
+    To score in troublesome noise, draw ``X`` from a simulator with those troubles. Glitches, and
+    noise that the detectors share, do not count in the noise level that the SNR refers to.
+
     Parameters
     ----------
     duty_cycle : float, default=0.01
@@ -99,6 +110,12 @@ def make_rho90_scorer(
     """
     level, target = check_probabilities(false_alarm_probability, detection_probability)
     duty_cycle, seed = check_duty_cycle(duty_cycle), resolve_seed(random_state)
+    if Troubles.of(simulator):
+        warnings.warn(
+            "The scorer takes its noise from X, and does not add this simulator's n_glitches and "
+            "magnetic_snr. Draw X from that simulator, and leave the argument out.",
+            stacklevel=2,
+        )
     return _Rho90Scorer(duty_cycle, level, target, seed, check_simulator(simulator))
 
 
@@ -138,14 +155,18 @@ class _Rho90Scorer:
         scores = np.concatenate([chain.statistic(segments[part]) for part in parts])
         threshold = noise_threshold(scores, self.false_alarm_probability)
         add_signals: Callable[..., Any] = inject
+        own_share = 1.0
         if isinstance(simulator, MergerSimulator):
             add_signals = MergerInjector(simulator, segments[parts[0]])
+        else:
+            # `inject` sees one segment at a time, in which common noise is too faint to measure.
+            own_share = 1 - common_share(segments[parts[0]])
 
         def efficiency(snr: float) -> float:
             n_found = 0
             for number, part in enumerate(parts):
                 rng = make_rng(self.random_state, "scorer", number)
-                injected = add_signals(segments[part], self.duty_cycle, snr, rng)
+                injected = add_signals(segments[part], self.duty_cycle, own_share * snr, rng)
                 n_found += int(np.sum(chain.statistic(injected) > threshold))
             return n_found / len(rows)
 

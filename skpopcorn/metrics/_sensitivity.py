@@ -88,7 +88,7 @@ def sensitivity_curve(
     n_jobs: int | None = None,
     verbose: bool | None = None,
 ) -> SensitivityCurve:
-    """Measure rho_90 against duty cycle, on simulated white noise.
+    """Measure rho_90 against duty cycle, on simulated noise: white, or troublesome.
 
     Each repeat sets a threshold on fresh noise, counts the injections above it on a grid of
     SNRs, and interpolates. With one ``random_state``, every estimator sees the same segments.
@@ -102,11 +102,12 @@ def sensitivity_curve(
     duty_cycles : array-like of shape (n_duty_cycles,)
         Linear duty cycles.
     simulator : PopcornSimulator or MergerSimulator, default=None
-        Makes the noise and the signals; its own ``duty_cycle``, ``snr`` and ``random_state`` are
-        not used. By default it is a ``MergerSimulator`` that leads the pipeline or that a network
-        trains on, or else the paper's one-sample bursts in unit noise. For mergers, an SNR is the
-        network SNR of the faintest. A signal that the estimator plainly cannot be meant for is
-        refused.
+        Makes the noise, with any glitches and resonances, and the signals; its own
+        ``duty_cycle``, ``snr`` and ``random_state`` are not used. By default it is a
+        ``MergerSimulator`` that leads the pipeline or that a network trains on, or a leading
+        ``PopcornSimulator`` with troubles, or else the paper's one-sample bursts in clean unit
+        noise. For mergers, an SNR is the network SNR of the faintest. A signal that the estimator
+        plainly cannot be meant for is refused.
     snrs : array-like of shape (n_snrs,), default=None
         SNRs, all of which are measured. None takes the paper's steps of 0.2, continued up to 20,
         and measures only enough of them to bracket rho_90.

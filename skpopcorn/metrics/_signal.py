@@ -7,8 +7,8 @@ from sklearn.base import clone
 from .._validation import check_hertz
 from ..detectors import SeparatedDetector
 from ..physics import check_sites
-from ..simulation import BaseSimulator, MergerSimulator, PopcornSimulator
-from ..strain import Whitener
+from ..simulation import BaseSimulator, MergerSimulator, PopcornSimulator, Troubles
+from ..strain import ResonanceFilter, Whitener
 from ._chain import Chain
 
 
@@ -22,10 +22,14 @@ def check_simulator(simulator: Any) -> BaseSimulator | None:
 
 
 def choose_simulator(chain: Chain, given: BaseSimulator | None) -> BaseSimulator:
-    """Return the simulator given, or the estimator's own mergers, or the paper's model."""
+    """Return the simulator given, or the estimator's own mergers or troubles, or the paper's."""
     parts = chain.parts
     own = next((part for part in parts if isinstance(part, BaseSimulator)), None)
-    simulator = given or (own if isinstance(own, MergerSimulator) else PopcornSimulator())
+    # A network's teacher does not choose the noise, or its rivals would be measured in another.
+    is_used = isinstance(own, MergerSimulator) or (own in chain.sources and Troubles.of(own))
+    simulator = given or (own if own is not None and is_used else PopcornSimulator())
+    if Troubles.of(simulator):
+        _check_same_rate(simulator, parts)
     for part in parts:
         if isinstance(simulator, MergerSimulator):
             _check_same_instruments(simulator, part)
@@ -37,6 +41,19 @@ def choose_simulator(chain: Chain, given: BaseSimulator | None) -> BaseSimulator
                 f"detectors={part.detectors!r})."
             )
     return simulator
+
+
+def _check_same_rate(simulator: Any, parts: list[Any]) -> None:
+    rate = Troubles.of(simulator).sample_rate
+    for part in parts:
+        if (
+            isinstance(part, ResonanceFilter)
+            and check_hertz(part.sample_rate, "sample_rate") != rate
+        ):
+            raise ValueError(
+                f"The simulator has sample_rate={rate:g}, but the estimator's ResonanceFilter has "
+                f"sample_rate={part.sample_rate!r}. Give both the same."
+            )
 
 
 def _check_same_instruments(simulator: MergerSimulator, part: Any) -> None:

@@ -9,7 +9,7 @@ import torch
 from sklearn.base import clone
 
 from .._version import __version__
-from ..simulation import PopcornSimulator
+from ..simulation import PopcornSimulator, Troubles
 from ._classifier import DutyCycleClassifier
 from ._detectors import CNNDetector, ResNetDetector
 from ._regressor import DutyCycleRegressor
@@ -19,8 +19,12 @@ _SEED = 2208
 _PAST_THE_EDGE = PopcornSimulator(duty_cycle=(1e-3, 0.15))
 _NARROW = PopcornSimulator(duty_cycle=(1e-2, 1.0), snr=(1.0, 60.0))
 _WIDE = PopcornSimulator(duty_cycle=(1e-4, 1.0), snr=(1.0, 60.0))
+_TROUBLED = PopcornSimulator(n_glitches=(0, 3), magnetic_snr=(0, 8))
 _RECIPES: dict[str, Any] = {
     "resnet": ResNetDetector(simulator=PopcornSimulator(), max_steps=20_000),
+    "resnet-robust": ResNetDetector(
+        simulator=_TROUBLED, robust=True, max_steps=8000, random_state=1
+    ),
     "cnn-shallow": CNNDetector("shallow", simulator=_PAST_THE_EDGE, max_steps=10_000),
     "cnn-deep": CNNDetector("deep", simulator=_PAST_THE_EDGE, max_steps=6000),
     "regressor": DutyCycleRegressor(simulator=_NARROW, loss="l2", max_steps=10_000),
@@ -40,17 +44,26 @@ def main(argv: list[str] | None = None) -> None:
     path, checkpoint = (
         args.output / f"{args.name}.{kind}" for kind in ("safetensors", "checkpoint")
     )
-    model = clone(_RECIPES[args.name]).set_params(random_state=_SEED, checkpoint=checkpoint)
+    model = clone(_RECIPES[args.name])
+    model.set_params(random_state=model.random_state or _SEED, checkpoint=checkpoint)
     command = f"{parser.prog} {args.name}"
     if args.max_steps is not None:
         model.set_params(max_steps=args.max_steps)
         command += f" --max-steps {args.max_steps}"
-    model.fit()
+    _save(model.fit(), command, path)
+    checkpoint.unlink()
+    print(f"Saved {path}")
+
+
+def _save(model: Any, command: str, path: Path) -> None:
+    if Troubles.of(model.simulator):  # its threshold is for clean noise, as the others' are
+        clean = PopcornSimulator(snr=0.0, random_state=_SEED, dtype="float32")
+        model.calibrate(clean.sample(min(model.max_steps + 100, 6000))[0])
     model.provenance_ = {
         "command": command,
         "simulator": model.simulator.get_params(),
         "max_steps": model.max_steps,
-        "random_state": _SEED,
+        "random_state": model.random_state,
         "device": model.net_.device,
         "threads": torch.get_num_threads(),
         "versions": {
@@ -61,8 +74,6 @@ def main(argv: list[str] | None = None) -> None:
     }
     # With no simulator left in it, a warm start trains on the data that it is given.
     model.set_params(simulator=None, checkpoint=None, max_steps=type(model)().max_steps).save(path)
-    checkpoint.unlink()
-    print(f"Saved {path}")
 
 
 if __name__ == "__main__":

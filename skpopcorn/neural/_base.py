@@ -49,6 +49,7 @@ class NetworkEstimator(SegmentEstimator, metaclass=ABCMeta):
     """An estimator that builds a skorch net, ``net_``, inside ``fit``."""
 
     _target: str  # which of a simulator's targets it learns
+    _noise_advice = ""
 
     head: str
     simulator: BaseSimulator | None
@@ -91,10 +92,11 @@ class NetworkEstimator(SegmentEstimator, metaclass=ABCMeta):
                 check_values(segments)
             if self.simulator is not None:
                 self._check_simulator(self.simulator, segments)
-            elif segments is None or y is None:
+            elif segments is None or (y is None and not self._learns_from_noise()):
                 raise ValueError(
                     f"{type(self).__name__} requires y to be passed, but the target y is None, or "
                     "there is no X. Call fit(X, y), or give it a simulator to train on."
+                    + self._noise_advice
                 )
             with standard_settings(self._device()):
                 self._fit(segments, y)
@@ -123,6 +125,10 @@ class NetworkEstimator(SegmentEstimator, metaclass=ABCMeta):
                 f"Set simulator__n_times={X.shape[2]}."
             )
         self._record_length(n_times)
+
+    def _learns_from_noise(self) -> bool:
+        """Whether ``X`` without labels or a simulator is noise, to train on with injections."""
+        return False
 
     def _is_warm(self) -> bool:
         return self.warm_start and hasattr(self, "net_")
@@ -178,10 +184,13 @@ class NetworkEstimator(SegmentEstimator, metaclass=ABCMeta):
                 recipe=self.recipe,
                 is_warm=is_warm,
             )
+        self._keep(trainer)
+        return seed
+
+    def _keep(self, trainer: Trainer) -> None:
         trainer.net.finish()
         self.net_ = trainer.net
         self.oriented_ = self.recipe != "paper"
-        return seed
 
     def _make_trainer(
         self, n_outputs: int, X: NDArray[Any] | None, targets: Tensor | None
@@ -225,17 +234,16 @@ class NetworkEstimator(SegmentEstimator, metaclass=ABCMeta):
         seed: int,
     ) -> dict[str, str]:
         """Return a digest of each thing that shapes the weights."""
-        settings = self.get_params(deep=False)
+        settings = self._identifying_params()
         settings = {name: settings[name] for name in settings.keys() - _FREE_ON_RESUME}
         settings |= {"class": type(self).__name__, "starting weights": start}
         if self.random_state is not None:  # with None, the checkpoint's own seed is taken up
             settings["random_state"] = seed
-        if self.simulator is not None:
-            settings["simulator"] = [
-                type(self.simulator).__name__,
-                self.simulator.get_params() | {"random_state": None},
-            ]
-        elif X is not None and targets is not None:
+        for name, value in settings.items():
+            if isinstance(value, BaseSimulator):
+                params = value._identifying_params() | {"random_state": None}
+                settings[name] = [type(value).__name__, params]
+        if self.simulator is None and X is not None and targets is not None:
             digest = hashlib.sha256()
             for _, batch in iter_batches(X, description="Checking"):
                 digest.update(batch.data)

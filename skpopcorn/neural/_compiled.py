@@ -59,13 +59,17 @@ class CompiledTrunk:
             weights,
         )
 
-    def features(self, x: Singles, window: int | None) -> Singles:
-        """Average the outputs over windows of time (None: over all of it), and flatten them."""
+    def features(self, x: Singles, window: int | None, weights: Singles | None = None) -> Singles:
+        """Average the outputs over windows of time (None: over all of it), and flatten them.
+
+        With ``weights``, of shape (segments, outputs), the average is their weighted sum.
+        """
         last = self._last
         window = window or last.length
         sums = np.zeros((len(x), last.length // window, whole_vectors(len(last.bias))))
-        run_trunk(self._program, x, aligned_zeros(self._size), window, sums)
-        means = sums[..., : len(last.bias)].mT / window
+        factors = np.ones((len(x), last.length), np.float32) if weights is None else weights
+        run_trunk(self._program, x, aligned_zeros(self._size), factors, window, sums)
+        means = sums[..., : len(last.bias)].swapaxes(1, 2) / (window if weights is None else 1)
         return means.astype(np.float32).reshape(len(x), -1)
 
     def _add_layer(self, layer: Layer) -> tuple[int, ...]:

@@ -21,6 +21,7 @@ from scipy.linalg import block_diag
 from torch import nn
 
 from .._validation import FloatArray
+from ._front_end import N_SUMMARIES
 from ._modules import Network, ResidualBlock
 
 # Where the first layer's hinges lie, in standard deviations of the noise, for each width of that
@@ -54,11 +55,31 @@ def design_convolutions(network: Network, noise_std: FloatArray) -> int:
     return design(network, noise_std)
 
 
+@torch.no_grad()
+def design_behind_front_end(network: Network) -> int:
+    """Do the same for the robust ResNet, whose input is already the sum, at a known level."""
+    edges, stem = np.array(_RESIDUAL_EDGES[0]), cast(nn.Conv1d, network.trunk[0])
+    weight = np.zeros((2 * len(edges), 1, stem.kernel_size[0]))
+    weight[::2, 0, 0], weight[1::2, 0, 0] = 1, -1
+    _fill(stem, weight, -np.repeat(edges, 2))
+    _average_in_blocks(network, np.repeat(np.eye(len(edges)), 2, axis=1))
+    readers = block_diag(np.eye(len(edges), network.architecture.n_channels), np.eye(N_SUMMARIES))
+    _fill(network.pooled_head.projection, readers, np.zeros(0))
+    return len(readers)
+
+
 def _design_residual(network: Network, noise_std: FloatArray) -> int:
     on_sum, on_difference = map(np.array, _RESIDUAL_EDGES)
     _set_hinges(cast(nn.Conv1d, network.trunk[0]), on_sum, on_difference, noise_std)
     square = np.gradient(on_difference)
     inputs = np.repeat(block_diag(np.eye(len(on_sum)), square), 2, axis=1)
+    _average_in_blocks(network, inputs)
+    _fill(network.pooled_head.projection, np.eye(len(inputs)), np.zeros(0))
+    return len(inputs)
+
+
+def _average_in_blocks(network: Network, inputs: FloatArray) -> None:
+    """Make the blocks average these combinations of the first layer's channels."""
     same, no_bias = np.eye(len(inputs)), np.zeros(0)
     for block in network.trunk:
         if isinstance(block, ResidualBlock):
@@ -68,8 +89,6 @@ def _design_residual(network: Network, noise_std: FloatArray) -> int:
             _fill(block.shortcut, np.zeros((0, 0, 1)), no_bias)
             block.norm.reset_parameters()
             inputs = same
-    _fill(network.pooled_head.projection, same, no_bias)
-    return len(same)
 
 
 def _design_plain(network: Network, noise_std: FloatArray) -> int:

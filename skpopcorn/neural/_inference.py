@@ -14,7 +14,9 @@ from .._threads import threaded_map
 from .._validation import FloatArray, iter_batches
 from ._compiled import CompiledTrunk, compile_trunk
 from ._device import prediction_batch_size
+from ._front_end_kernel import CompiledFrontEnd
 from ._modules import Network, PooledHead
+from ._trace import has_hooks
 
 # A thread normalises and convolves this many samples at a time, which stay in its cache.
 _SAMPLES_PER_TASK = 50_000
@@ -68,13 +70,18 @@ class Predictor:
         if self._device.type == "cpu" and n_times not in self._compiled:
             self._compiled[n_times] = compile_trunk(network.trunk, n_times)
         compiled = self._compiled.get(n_times)
-        if compiled is None:
+        if compiled is None or (network.front_end is not None and has_hooks(network.front_end)):
             x = normalise(batch, orient=self._orient).to(self._device)
-            return network.head.reduce(network.trunk(x) if x.is_cpu else network.maps(x))
+            return network.features(x, network.trunk if x.is_cpu else network.maps)
         window = None if isinstance(network.head, PooledHead) else network.architecture.average
+        front_end = None if network.front_end is None else CompiledFrontEnd(network.front_end)
 
         def run(part: NDArray[Any]) -> NDArray[np.float32]:
-            return compiled.features(_normalised(part, self._orient), window)
+            x = _normalised(part, self._orient)
+            if front_end is None:
+                return compiled.features(x, window)
+            samples, weights, summaries = front_end(x)
+            return np.hstack([compiled.features(samples, None, weights), summaries])
 
         size = max(1, _SAMPLES_PER_TASK // n_times)
         parts = (batch[start : start + size] for start in range(0, len(batch), size))

@@ -11,7 +11,7 @@ _STEM_TAP = 3
 
 @torch.no_grad()
 def initialise(network: Network, rng: np.random.Generator) -> None:
-    """Draw from torch's default distributions."""
+    """Draw from torch's default distributions. A front end starts as a rough filter."""
     for layer in network.modules():
         if isinstance(layer, nn.Conv1d | nn.Linear):
             bound = layer.weight[0].numel() ** -0.5
@@ -19,6 +19,9 @@ def initialise(network: Network, rng: np.random.Generator) -> None:
                 parameter.copy_(_uniform(rng, -bound, bound, *parameter.shape))
         elif isinstance(layer, nn.BatchNorm1d):
             layer.reset_parameters()
+    if network.front_end is not None:
+        network.front_end.mask.start()
+        network.front_end.gate.start()
     if isinstance(network.head, PooledHead):
         nn.init.eye_(network.head.projection.weight)
         nn.init.zeros_(network.head.projection.bias)

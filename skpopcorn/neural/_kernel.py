@@ -28,8 +28,13 @@ class Program(NamedTuple):
 
 
 @njit(cache=True, nogil=True)
-def run_trunk(program: Program, x: Singles, rows: Singles, window: int, out: NDArray[Any]) -> None:
-    """Add the last layer to ``out``, of shape (segments, windows, width), working in ``rows``."""
+def run_trunk(
+    program: Program, x: Singles, rows: Singles, weights: Singles, window: int, out: NDArray[Any]
+) -> None:
+    """Add the last layer to ``out``, of shape (segments, windows, width), working in ``rows``.
+
+    ``weights`` has a factor for each segment and each row of that layer.
+    """
     layers = program.layers
     first, last = layers[0], layers[-1]
     n_used = out.shape[1] * window
@@ -53,8 +58,9 @@ def run_trunk(program: Program, x: Singles, rows: Singles, window: int, out: NDA
             for k in range(min(last.advance, n_used - chunk * last.advance)):
                 sums = out[segment, (chunk * last.advance + k) // window]
                 row = rows[last.start + k * last.width :]
+                weight = weights[segment, chunk * last.advance + k]
                 for channel in range(last.width):
-                    sums[channel] += row[channel]
+                    sums[channel] += weight * row[channel]
 
 
 @njit(cache=True, nogil=True)

@@ -1,7 +1,7 @@
-"""The paper's three architectures, as torch modules."""
+"""The paper's three architectures, and the robust ResNet, as torch modules."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from operator import call
 from typing import Any, Self, cast
@@ -9,6 +9,8 @@ from typing import Any, Self, cast
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
+
+from ._front_end import FRAME, N_SUMMARIES, FrontEnd
 
 
 class ResidualBlock(nn.Module):
@@ -65,6 +67,7 @@ class Architecture:
     margin: int  # samples that the stack loses at the ends
     average: int  # outputs averaged before a dense head
     min_times: int
+    n_summaries: int = 0  # further features for the head, from a front end
 
 
 ARCHITECTURES = {
@@ -74,6 +77,9 @@ ARCHITECTURES = {
     ),
     "deep": Architecture(_deep_cnn, 64, (512, 64), stride=32, margin=294, average=1, min_times=326),
 }
+ARCHITECTURES["robust"] = replace(
+    ARCHITECTURES["resnet"], min_times=2 * FRAME, n_summaries=N_SUMMARIES
+)
 
 
 class PooledHead(nn.Module):
@@ -85,9 +91,10 @@ class PooledHead(nn.Module):
 
     def __init__(self, architecture: Architecture, n_outputs: int) -> None:
         super().__init__()
-        self.projection = nn.Linear(architecture.n_channels, architecture.n_channels)
-        self.norm = nn.BatchNorm1d(architecture.n_channels, affine=False)
-        self.dense = _dense_layers(architecture.n_channels, architecture, n_outputs)
+        n_features = architecture.n_channels + architecture.n_summaries
+        self.projection = nn.Linear(n_features, n_features)
+        self.norm = nn.BatchNorm1d(n_features, affine=False)
+        self.dense = _dense_layers(n_features, architecture, n_outputs)
 
     def reduce(self, maps: Tensor) -> Tensor:
         return maps.mean(dim=2)
@@ -135,6 +142,7 @@ class Network(nn.Module):
         self.freeze_statistics = False
         self.head: PooledHead | DenseHead
         with torch.device("meta"):
+            self.front_end = FrontEnd() if spec.n_summaries else None
             self.trunk = nn.Sequential(*spec.layers())
             if head == "pooled":
                 self.head = PooledHead(spec, n_outputs)
@@ -156,7 +164,14 @@ class Network(nn.Module):
         return self.head
 
     def forward(self, x: Tensor) -> Tensor:
-        return self.head(self.head.reduce(self.trunk(x)))
+        return self.head(self.features(x, self.trunk))
+
+    def features(self, x: Tensor, trunk: Callable[[Tensor], Tensor]) -> Tensor:
+        """Return the head's input, with `trunk` or `maps` for the convolutions."""
+        if self.front_end is None:
+            return self.head.reduce(trunk(x))
+        samples, weights, summaries = self.front_end(x)
+        return torch.cat([(trunk(samples) @ weights[..., None])[..., 0], summaries], dim=1)
 
     def maps(self, x: Tensor) -> Tensor:
         """Return ``trunk(x)``, about a third faster: only 2-D layers can keep channels last."""

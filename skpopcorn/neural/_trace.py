@@ -37,7 +37,7 @@ class Layer:
 
 def trace(trunk: nn.Module, n_times: int) -> Layer | None:
     """Return the last layer of a trunk in evaluation mode; None if it does anything else."""
-    if _has_hooks(trunk):
+    if has_hooks(trunk):
         return None
     try:
         return trunk(_Maps(Layer((), np.zeros(2), n_times), is_finished=True)).finished()
@@ -45,7 +45,7 @@ def trace(trunk: nn.Module, n_times: int) -> Layer | None:
         return None
 
 
-def _has_hooks(trunk: nn.Module) -> bool:
+def has_hooks(trunk: nn.Module) -> bool:
     """A hook expects real tensors. torch has no public way to ask for them."""
     module = nn.modules.module
     found = [module._global_forward_hooks, module._global_forward_pre_hooks]

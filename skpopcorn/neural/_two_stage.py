@@ -98,7 +98,15 @@ def train_in_two_stages(
     if "head" not in trainer.progress:
         quiet = clone(simulator).set_params(snr=0.0)
         noise = pool(quiet, plan.n_noise, "noise")[0] if plan.n_noise else None
-        _whiten(head.projection, features, n_features, noise)
+        whiten_features(head.projection, features, n_features, noise)
+    train_head(trainer, features, targets, loss, plan.n_steps, learning_rate)
+
+
+def train_head(
+    trainer: Trainer, features: Tensor, targets: Tensor, loss: Loss, n_steps: int, rate: float
+) -> None:
+    """Train the dense layers on pooled features."""
+    network, head = trainer.network, trainer.network.pooled_head
     with torch.no_grad():
         inputs = head.norm(head.projection(features.to(trainer.device))).cpu()
 
@@ -106,7 +114,7 @@ def train_in_two_stages(
         rows = make_rng(trainer.seed, "head rows", step).integers(len(inputs), size=_HEAD_BATCH)
         return inputs[rows], targets[rows]
 
-    fixed = [*network.trunk.parameters(), *head.projection.parameters()]
+    fixed = [each for name, each in network.named_parameters() if "head.dense." not in name]
     before = [each.detach().clone() for each in fixed]
     trainer.run(
         Stage(
@@ -114,9 +122,9 @@ def train_in_two_stages(
             batch=head_batch,
             forward=head.dense,
             loss=loss,
-            rates=[(list(head.dense.parameters()), 0.3 * learning_rate)],
-            n_steps=plan.n_steps,
-            steps_per_epoch=steps_per_epoch(plan.n_steps),
+            rates=[(list(head.dense.parameters()), 0.3 * rate)],
+            n_steps=n_steps,
+            steps_per_epoch=steps_per_epoch(n_steps),
             weight_decay=_HEAD_WEIGHT_DECAY,
         )
     )
@@ -171,7 +179,7 @@ def steps_per_epoch(n_steps: int, most: int = _MAX_EPOCH_STEPS) -> int:
 
 
 @torch.no_grad()
-def _whiten(
+def whiten_features(
     projection: torch.nn.Linear, features: Tensor, n_kept: int, noise: Tensor | None
 ) -> None:
     """Rewrite the projection so that its first outputs are uncorrelated, and the rest are 0.

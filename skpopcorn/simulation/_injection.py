@@ -4,8 +4,10 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy import ndimage
 
 from .._validation import (
+    BoolArray,
     FloatArray,
     RandomStateLike,
     check_duty_cycle,
@@ -18,6 +20,9 @@ from .._validation import (
 from ..strain import MEDIAN_ABS_NORMAL
 
 _CLIP_SIGMAS = 5.0  # cuts under 1e-5 of a Gaussian's standard deviation
+# A stretch is left out of the noise level if it has this many times the median stretch's power.
+# White noise passes that once in 1e10 stretches, and noise in half the band once in 1e5.
+_STRETCH, _LOUD_STRETCH = 256, 1.65
 
 
 def inject(
@@ -90,5 +95,40 @@ def measure_noise_std(batch: FloatArray) -> FloatArray:
         rough = np.where(rough > 0, rough, size.max(axis=2, keepdims=True))
     size /= rough
     kept = size < _CLIP_SIGMAS
+    _drop_loud_stretches(size, kept)
     size *= kept
-    return rough[..., 0] * np.sqrt(np.vecdot(size, size) / np.count_nonzero(kept, axis=2))
+    power = np.einsum("nct,nct->nc", size, size)
+    return rough[..., 0] * np.sqrt(power / np.count_nonzero(kept, axis=2))
+
+
+def _drop_loud_stretches(size: FloatArray, kept: BoolArray) -> None:
+    """Leave out long glitches, whose single samples need not be outliers."""
+    n_times = size.shape[2]
+    if n_times < 4 * _STRETCH:
+        return
+    edges = np.linspace(0, n_times, n_times // _STRETCH + 1).astype(int)
+    power = np.add.reduceat(np.minimum(size, _CLIP_SIGMAS) ** 2, edges[:-1], axis=2)
+    typical = np.median(power, axis=2, keepdims=True)
+    # Beside mostly zeros, ordinary noise would count as loud.
+    is_loud = (power > _LOUD_STRETCH * typical) & (typical > 0)
+    if is_loud.any():
+        is_loud = ndimage.maximum_filter1d(is_loud, 3)  # with the glitch's fainter ends
+        is_loud &= ~is_loud.all(axis=2, keepdims=True)
+        kept &= ~np.repeat(is_loud, np.diff(edges), axis=2)
+
+
+def common_share(noise: NDArray[Any]) -> float:
+    """Return the share of the noise levels' product that is common to both detectors.
+
+    It is 0 unless the segments together show it at five standard errors.
+    """
+    shares = []
+    for _, batch in iter_batches(noise, scale_free=True, description="Checking"):
+        levels = measure_noise_std(batch)
+        mixed = np.array([[1.0, 1.0], [1.0, -1.0]]) @ (batch / levels[..., None])
+        with np.errstate(invalid="ignore"):  # the channels may be equal
+            shares.append(measure_noise_std(mixed) ** 2 @ [0.25, -0.25])
+    share = np.concatenate(shares)
+    centre = np.median(share)
+    error = 1.25 * np.median(np.abs(share - centre)) / MEDIAN_ABS_NORMAL / np.sqrt(len(share))
+    return float(centre) if len(share) >= 20 and 5 * error < centre < 1 else 0.0

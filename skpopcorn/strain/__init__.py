@@ -1,4 +1,4 @@
-"""Real detector data: gaps, resampling, whitening and the glitch veto."""
+"""Real detector data: gaps, resampling, whitening, the glitch veto and the resonance filter."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -18,19 +18,26 @@ from ._intervals import (
     widen_intervals,
 )
 from ._resample import QUICK_KERNEL, SHARP_KERNEL, resample
+from ._schumann import SCHUMANN_FREQUENCIES
 from ._strain import GapWarning, Strain
 from ._views import gap_causes, kept_bins, resampled, view_of, whitened, with_gaps
 from ._whitening import TooShortError
 
 if TYPE_CHECKING:
+    from ._resonances import ResonanceFilter
     from ._veto import GlitchVeto
     from ._whitener import Whitener
 
-__all__ = ["GapWarning", "GlitchVeto", "Strain", "Whitener", "read_strain"]
+__all__ = ["GapWarning", "GlitchVeto", "ResonanceFilter", "Strain", "Whitener", "read_strain"]
 
 # The estimators are imported on first use, since scikit-learn would double a search's start-up.
 # read_strain lives in skpopcorn.io, which builds on this package, but was released here too.
-_ON_FIRST_USE = {"GlitchVeto": "._veto", "Whitener": "._whitener", "read_strain": "..io"}
+_ON_FIRST_USE = {
+    "GlitchVeto": "._veto",
+    "ResonanceFilter": "._resonances",
+    "Whitener": "._whitener",
+    "read_strain": "..io",
+}
 
 
 def __getattr__(name: str) -> Any:

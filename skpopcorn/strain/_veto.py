@@ -256,8 +256,8 @@ def _correlation_length(residual: FloatArray) -> float:
     # The median over parts of the segment keeps a glitch's own correlation out of it.
     n_parts = min(max(len(residual) // 1024, 1), 9)
     parts = np.clip(residual[: len(residual) // n_parts * n_parts], -3, 3).reshape(n_parts, -1)
-    products = [np.vecdot(parts[:, lag:], parts[:, :-lag]) for lag in range(1, 33)]
-    correlations = products / np.maximum(np.vecdot(parts, parts), 1)
+    products = [np.einsum("pt,pt->p", parts[:, lag:], parts[:, :-lag]) for lag in range(1, 33)]
+    correlations = products / np.maximum((parts**2).sum(axis=1), 1)
     squares = (correlations**2).sum(axis=0) - len(products) / parts.shape[1]
     return max(1 + 2 * float(np.median(squares)), 1.0)
 

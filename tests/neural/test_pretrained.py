@@ -44,7 +44,7 @@ def test_classifier_agrees_with_the_exact_posterior():
 
 def test_weights_are_small_and_say_how_they_were_made():
     paths = list((files("skpopcorn.neural") / "weights").iterdir())
-    assert len(paths) == 6
+    assert len(paths) == 7
     assert sum(path.stat().st_size for path in paths) < 5e6
     for path in paths:
         assert sp.load(path).provenance_["command"] == f"python -m skpopcorn.neural {path.stem}"
