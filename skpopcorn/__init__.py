@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from ._caches import make_room_for_numba
 from ._persistence import load
 from ._version import __version__
 
@@ -45,6 +46,8 @@ __all__ = [
     "read_strain",
     "search_strain",
 ]
+
+make_room_for_numba()
 
 # Names are imported on first use, so that only a network pays for importing torch.
 _SUBPACKAGES = {
