@@ -120,7 +120,9 @@ def test_a_regressor_takes_metrics_of_regression_only():
     y = np.linspace(0, 1, 40)
     callbacks = [stock.EpochScoring("r2", on_train=True), Outputs()]
     model = DutyCycleRegressor(max_epochs=1, callbacks=callbacks).fit(X, y)
-    assert model.net_.history[-1, "r2"] == pytest.approx(r2_score(*last_epoch(model)), abs=1e-5)
+    assert model.net_.history[-1, "r2"] == pytest.approx(
+        r2_score(*map(np.asarray, last_epoch(model))), abs=1e-5
+    )
     with pytest.raises(ValueError, match=r"EpochScoring .* try 'r2'"):
         model.set_params(callbacks=[stock.EpochScoring("accuracy", on_train=True)]).fit(X, y)
 

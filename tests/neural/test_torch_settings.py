@@ -88,7 +88,7 @@ def snapshot():
         with setting(backends, "fp32_precision", probe):
             state += [each.fp32_precision for each in PRECISIONS]
     return [
-        *state, torch.get_default_dtype(), torch.get_default_device(), torch.is_grad_enabled(),
+        *state, torch.get_default_dtype(), torch.empty(0).device, torch.is_grad_enabled(),
         torch.is_inference_mode_enabled(), torch.is_autocast_enabled("cpu"),
         torch.is_autocast_enabled("cuda"), torch.get_deterministic_debug_mode(),
         torch.is_anomaly_enabled(), backends.mkldnn.enabled, backends.cudnn.enabled,
