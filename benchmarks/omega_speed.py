@@ -107,7 +107,7 @@ def year(pair):
     _estimate.add_up = keep
     estimate_omega(pair)
     plan, ((block, outcome),), *rest = kept
-    # Each copy is a stretch of its own, and there are as many segments as fill a year.
+    # Each copy is a stretch, 16 make a share, and there are as many segments as fill a year.
     n_blocks = 31_557_600 // 96 // len(outcome["segments"])
 
     def copies():
@@ -117,7 +117,7 @@ def year(pair):
                 "segments": outcome["segments"] + shift * np.eye(5)[0],
                 "gates": [(*labels, times + shift) for *labels, times in outcome["gates"]],
             }
-            yield replace(block, share=Share(0, shift, shift + 2048)), outcome | moved
+            yield replace(block, share=Share(int(shift) // 2**16, 0, 0)), outcome | moved
 
     results, empty = [], Plan(plan.detectors, [], [], {})
     peak = peak_megabytes(lambda: results.append(add_up(empty, copies(), *rest)))

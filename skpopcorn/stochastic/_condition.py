@@ -3,6 +3,7 @@
 Pieces lie on a fixed grid of GPS times, so that a sample has one value whichever block reads it.
 """
 
+import mmap
 from collections import defaultdict
 from dataclasses import dataclass, field
 
@@ -72,9 +73,7 @@ def condition(
     top, margin = settings.top(block.sampling()), settings.margin
     rate, length = settings.working_rate(top), margin * _CORE * _CORES_IN_PIECE
     pieces = range(int(span[0] // length) * length, int(np.ceil(span[1])), length)
-    out = Conditioned(
-        np.zeros((2, len(pieces) * length * rate), np.float32), rate, pieces[0] * rate
-    )
+    out = Conditioned(_zeros(len(pieces) * length * rate), rate, pieces[0] * rate)
     flats: list[list[FloatArray]] = [[], []]
     spikes: list[list[FloatArray]] = [[], []]
     response = _response(settings, top, min(rate, int(block.sampling().rate)))
@@ -98,6 +97,12 @@ def condition(
         out.gaps["zeroed"] += list(flat[is_long])
         out.faults += ({"zeroed": flat[~is_long], "spike": merge_intervals(sharp)},)
     return out
+
+
+def _zeros(n_columns: int) -> Samples:
+    """Keep a block off the heap, where the next may not fit in the room that it leaves."""
+    memory = mmap.mmap(-1, 2 * n_columns * np.float32().nbytes, access=mmap.ACCESS_COPY)
+    return np.frombuffer(memory, np.float32).reshape(2, n_columns)
 
 
 def _response(settings: Settings, top: float, rate: int) -> FloatArray:
