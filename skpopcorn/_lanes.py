@@ -122,6 +122,19 @@ def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
 
 
 @_intrinsic
+def store_whole(_: Any, array: Any, index: Any, vector: Any) -> Any:
+    """Write the whole parts of a vector that is not negative, to an array of uint32."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        address = _address(context, builder, signature, args)
+        whole = builder.fptosi(args[2], _INTEGERS)
+        builder.store(whole, builder.bitcast(address, _INTEGERS.as_pointer()), align=4)
+
+    fits = isinstance(array, types.Array) and array.dtype == types.uint32 and array.layout == "C"
+    return (types.void(array, types.intp, _lanes), generate) if fits else None
+
+
+@_intrinsic
 def prefetch(_: Any, array: Any, index: Any) -> Any:
     """Start to bring the float at ``index`` into the cache. Any index is safe."""
 

@@ -16,20 +16,22 @@ from functools import cache
 import numpy as np
 from scipy import ndimage, special
 
+from .._lanes import Singles
 from .._validation import BoolArray, FloatArray, IntArray
-from ._pairs import (
+from ._pair_data import (
     LOUD_ENERGY,
     MAX_ENERGY,
     STEPS,
     Evidence,
     Measured,
     Model,
-    Singles,
-    add_shape,
     invert,
+    make_room,
 )
+from ._pairs import add_shape
 from ._shapes import N_MODES, SHAPES, Shape
 from ._sky_prior import MIXING_ANGLES, PHASES, sky_prior
+from ._tiles import excess_peaks, in_tiles, mark_pairs
 from ._windows import Windows, slot_peaks
 
 # Prior odds of a glitch in a slot: for one detector alone, then for each of two at once. The
@@ -89,12 +91,16 @@ class Weigher:
                 sky_projections(),
             )
             self._shapes.append((measured, model))
+        least = np.array([np.searchsorted(model.burst, min_term) for _, model in self._shapes])
+        self._excess = excess_peaks(peaks[:, _BURST_WEIGHTS > 0], least / STEPS)
 
     def weigh(self, first: IntArray, second: IntArray) -> Evidence:
         """Pair slots ``first`` of one detector with slots ``second`` of the other."""
         evidence = Evidence(*np.zeros((2, len(first))), *np.zeros((3, len(first)), dtype=np.int64))
-        for measured, model in self._shapes:
-            add_shape(measured, model, (first, second), self._min_term, evidence)
+        tiled = in_tiles(first, second, self._excess.shape[1])
+        room = make_room(len(tiled), *self._shapes[0])
+        for shape, marks in zip(self._shapes, mark_pairs(self._excess, tiled), strict=False):
+            add_shape(*shape, (tiled, marks), self._min_term, room, evidence)
         return evidence
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from .._validation import FloatArray
-from ._pairs import MAX_ENERGY
+from ._pair_data import MAX_ENERGY
 
 # Mergers fill space, so their density falls as SNR^-4. Fainter ones than this count as noise.
 LEAST_SNR = 4.0

@@ -7,9 +7,10 @@ import numpy as np
 
 from .._lanes import LANES, highest, larger, load, spread
 from .._validation import FloatArray, IntArray
+from ._kernels import inlined, kernel, uint64
 from ._loudness import RATIO, STEPS
-from ._pairs import LOUD_ENERGY, uint64
-from ._template_data import SLOT_CELLS, Filtered, Model, inlined, kernel, rival_factor
+from ._pair_data import LOUD_ENERGY
+from ._template_data import SLOT_CELLS, Filtered, Model, rival_factor
 
 # A template is not listed in a cell if its ceiling is below this share of what matters.
 _LEAST_CELL = 1.5e-3

@@ -1,23 +1,18 @@
 """What the template statistic's compiled sums read."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numba
 import numpy as np
 
 from .._lanes import Singles
 from .._validation import FloatArray, IntArray
 from ._filters import CELL, MOST_BEFORE, SLOT_SAMPLES
+from ._kernels import inlined
 from ._loudness import LOG, SLOPE, STEPS
 
 SLOT_CELLS = SLOT_SAMPLES // CELL
 # The strain has this many zeros before its first sample, and after its last.
 MARGIN = MOST_BEFORE + 8 * CELL
-
-# They allocate nothing, so references to these many arrays need not be counted at each call.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
-kernel = numba.njit(cache=True, nogil=True, **_OPTIONS)
-inlined = numba.njit(forceinline=True, **_OPTIONS)
 
 
 class Filtered(NamedTuple):

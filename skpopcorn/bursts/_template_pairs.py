@@ -12,9 +12,10 @@ import numpy as np
 from .._lanes import Singles
 from .._validation import FloatArray, IntArray
 from ._filters import CELL, SLOT_SAMPLES
-from ._pairs import LOUD_ENERGY, MAX_ENERGY
+from ._kernels import inlined, kernel
+from ._pair_data import LOUD_ENERGY, MAX_ENERGY
 from ._template_ceilings import Cells, by_first_slot, list_templates, promising, take_highest
-from ._template_data import SLOT_CELLS, Filtered, Model, inlined, kernel
+from ._template_data import SLOT_CELLS, Filtered, Model
 from ._template_terms import SQUARE, empty_series, exact_rival, fill_series, sum_cell
 
 # Shares of the least Bayes factor that matters. A pair is passed over if no template's ceiling

@@ -18,7 +18,7 @@ from .._lanes import Singles
 from .._validation import FloatArray
 from ._coherent import NEIGHBOUR_SLOTS, PEAK_SHARE, glitch_ratios
 from ._loudness import LOG, RATIO, SLOPE, STEPS, loudness_ratios
-from ._pairs import LOUD_ENERGY
+from ._pair_data import LOUD_ENERGY
 
 # Prior odds in a slot, for a glitch that fills a window, and for one that is just like a template.
 WINDOW_ODDS, TEMPLATE_ODDS = 1e-3, 1e-7

@@ -4,9 +4,9 @@ import numpy as np
 
 from .._lanes import LANES, Singles, highest, larger, load, load_one, spread, store, total
 from ._filters import AFTER, CELL, SLOT_SAMPLES
+from ._kernels import inlined, kernel, uint64
 from ._loudness import CURVE, RATIO, SLOPE, STEPS
-from ._pairs import uint64
-from ._template_data import MARGIN, SLOT_CELLS, Filtered, Model, inlined, kernel, rival_factor
+from ._template_data import MARGIN, SLOT_CELLS, Filtered, Model, rival_factor
 from ._template_rival import EARLY_LOG_ODDS, EARLY_SLOTS, MOST_LOG_ODDS
 
 # The parts of an SNR series: real, imaginary, |z|^2, and what the early inspiral alone gives of it.

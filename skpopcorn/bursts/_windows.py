@@ -1,6 +1,7 @@
 """One detector's energy in every time-frequency window of whitened strain."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numba
 import numpy as np
@@ -55,12 +56,31 @@ def to_baseband(white: NDArray[np.floating], sample_rate: float) -> tuple[Comple
     padded = np.zeros((2, round(seconds * sample_rate)), dtype=np.float32)
     for row, channel, finite in zip(padded, white, present, strict=True):
         np.copyto(row[:n_times], channel, where=finite, casting="same_kind")
-    spectrum = fft.rfft(padded, overwrite_x=True)[:, : seconds * RATE]
-    series = fft.ifft(spectrum, n=seconds * RATE)[:, : n_slots * SLOT]
+    if sample_rate == 2 * RATE:
+        series = _from_halves(padded)[:, : n_slots * SLOT]
+    else:
+        spectrum = fft.rfft(padded, overwrite_x=True)[:, : seconds * RATE]
+        series = fft.ifft(spectrum, n=seconds * RATE)[:, : n_slots * SLOT]
 
     edges = np.round(np.arange(n_slots + 1) * SLOT_SECONDS * sample_rate).astype(int)
     whole = np.logical_and.reduceat(present[0] & present[1], np.minimum(edges[:-1], n_times - 1))
     return series, whole & (edges[1:] <= n_times)
+
+
+def _from_halves(samples: Singles) -> ComplexArray:
+    """The even samples are the real part, and the odd ones give the other, at half the cost."""
+    size = samples.shape[1] // 2
+    spectrum, series = fft.rfft(samples[:, 1::2]), np.empty((2, size), np.complex64)
+    level = spectrum[:, :1].real / size
+    spectrum *= _half_turns(size)
+    series.real, series.imag = samples[:, ::2] + level, fft.irfft(spectrum, size, overwrite_x=True)
+    return series
+
+
+@lru_cache(maxsize=8)
+def _half_turns(size: int) -> ComplexArray:
+    """Return the factors that delay by half a sample, and turn the phase by a quarter."""
+    return (-1j * np.exp(-1j * np.pi * fft.rfftfreq(size))).astype(np.complex64)
 
 
 def measure_windows(

@@ -179,3 +179,11 @@ def test_the_prior_knows_that_the_ligo_sites_are_anti_aligned_and_which_is_bette
     assert prior.sum() == pytest.approx(1)
     assert PHASES[prior.sum(axis=(0, 1)).argmax()] == pytest.approx(np.pi)
     assert MIXING_ANGLES[prior.sum(axis=(0, 2)).argmax()] == pytest.approx(np.arctan(3), abs=0.16)
+
+
+@pytest.mark.parametrize("rate", [1024, 2048])
+def test_the_baseband_series_is_the_analytic_signal(rate):
+    times = np.arange(6 * rate) / rate
+    analytic = np.exp(-((times - 3) ** 2) * 4 + 2j * np.pi * np.outer([31, 470], times))
+    series, _ = to_baseband(analytic.real, rate)
+    assert_allclose(series * 1024 / rate, analytic[:, :: rate // RATE], atol=1e-5)
