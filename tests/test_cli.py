@@ -44,10 +44,21 @@ def test_json_is_all_that_is_printed_and_is_what_python_gives(command, files, ca
     assert err.count("\n") == 1
 
 
+def test_a_population_is_given_by_its_parameters(command, capsys):
+    given = ["--population", "max_mass=60", "--population", "redshift-slope=1"]
+    assert main([*command, "--json", *given]) == 0
+    result = search.SearchResult.from_dict(json.loads(capsys.readouterr().out))
+    assert repr(result.population) == "Population(max_mass=60.0, redshift_slope=1.0)"
+    assert main([*command, "--population", "mass=60"]) == 1
+    assert "no mass. Choose from mass_slope" in capsys.readouterr().err
+    assert main([*command, "--population", "heavy"]) == 2
+
+
 def test_output_has_the_tables_and_a_figure_and_is_not_replaced_unasked(command, tmp_path, capsys):
     folder = tmp_path / "new" / "run"
     command += ["--output", str(folder)]
     assert main(command) == 0
+    assert "evidence of bursts" in (folder / "report.html").read_text("utf-8")
     assert (folder / "candidates.png").read_bytes().startswith(b"\x89PNG")
     assert (folder / "candidates.csv").read_text().startswith("gps_time,statistic,false_alarm_rate")
     assert search.SearchResult.from_json(folder / "result.json").livetime == 22
@@ -128,6 +139,7 @@ def test_omega_prints_what_python_gives(omega, files, tmp_path, capsys):
 def test_omega_saves_results_that_it_can_combine(omega, tmp_path, capsys):
     assert main([*omega, "--end", str(GPS + 12), "-o", str(tmp_path / "a")]) == 0
     names = {"omega.json", "omega.png", "spectrum.csv", "segments.csv", "gates.csv", "blocks"}
+    names.add("report.html")
     assert {path.name for path in (tmp_path / "a").iterdir()} == names
     capsys.readouterr()
     assert main([*omega, "--start", str(GPS + 12), "--json"]) == 0

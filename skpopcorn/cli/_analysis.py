@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_BLOCKS = "blocks"
+_BLOCKS, _REPORT = "blocks", "report.html"
 # The options that stay with the command line. The others go to the analysis, under their names.
 _OWN = ("files", "output", "overwrite", "json", "jobs", "scheduler")
 
@@ -28,7 +28,7 @@ class Outputs(NamedTuple):
 
     @property
     def files(self) -> list[str]:
-        return [*(f"{table}.csv" for table in self.tables), self.figure, self.result]
+        return [*(f"{table}.csv" for table in self.tables), self.figure, self.result, _REPORT]
 
 
 def prepare(arguments: argparse.Namespace, outputs: Outputs) -> dict[str, Any]:
@@ -57,11 +57,18 @@ def analyse(
 def report(result: Any, arguments: argparse.Namespace, outputs: Outputs, **summary: Any) -> None:
     """Save a result if there is a folder for it, and print it."""
     if (folder := _folder(arguments)) is not None:
+        from ..report import write_report
+
         _save(result, folder, outputs)
+        write_report(result, folder / _REPORT, **summary)
     if arguments.json:
         print(json.dumps(result.to_dict(), allow_nan=False), flush=True)
     else:
-        saved = "" if folder is None else f"\nThe tables and a figure are in {folder}."
+        saved = (
+            ""
+            if folder is None
+            else f"\nThe tables and a figure are in {folder}. Open {_REPORT} there to see it all."
+        )
         print(result.summary(**summary) + saved, flush=True)
 
 

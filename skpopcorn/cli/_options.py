@@ -22,7 +22,7 @@ def add_run_options(parser: argparse.ArgumentParser) -> None:
     """Add what any analysis of a long run takes: its files, its output and its workers."""
     add = parser.add_argument
     add("files", nargs="+", metavar="FILES", help="strain files, folders or patterns, in any order")
-    add("-o", "--output", metavar="DIR", help="save tables and a figure here; resume from here")
+    add("-o", "--output", metavar="DIR", help="save a report and tables here; resume from here")
     add("--overwrite", action="store_true", help="replace the results that DIR already holds")
     add("--json", action="store_true", help="print the whole result as JSON, not the summary")
     add("-j", "--jobs", type=int, metavar="N", help="cores to use; -1 for all (default: 1)")

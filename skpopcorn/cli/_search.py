@@ -1,6 +1,7 @@
 """``skpopcorn search``."""
 
 import argparse
+from dataclasses import fields
 from typing import TYPE_CHECKING
 
 from ._analysis import Outputs, analyse, prepare, report
@@ -9,6 +10,7 @@ from ._options import add_data_options, add_group, add_run_options
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from ..physics import Population
     from ..search import SearchResult
 
 HELP = "search two detectors' strain for bursts"
@@ -30,6 +32,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--block-duration", type=float, metavar="S", help="seconds in a block (default: 256)")
     masses = "chirp masses that the rate assumes (default: 10 70)"
     add("--chirp-mass", type=float, nargs=2, metavar=("LOW", "HIGH"), help=masses)
+    population = "a parameter of the population that the merger rate assumes; may be repeated"
+    add("--population", action="append", type=_parameter, metavar="NAME=VALUE", help=population)
     trials = "trial mergers behind the rate (default: 400)"
     add("--injections", type=int, dest="n_injections", metavar="N", help=trials)
     add("--seed", type=int, dest="random_state", metavar="N", help="random seed (default: 0)")
@@ -48,7 +52,26 @@ def run(arguments: argparse.Namespace) -> None:
         if options.get("statistic") != "template":
             raise ValueError("--bank and --mass-prior are for templates. Add --statistic template.")
         options["statistic"] = TemplateStatistic(**settings)
+    if "population" in options:
+        options["population"] = _population(dict(options["population"]))
     report(analyse(search_strain, arguments, options), arguments, outputs)
+
+
+def _parameter(text: str) -> tuple[str, float]:
+    name, _, value = text.partition("=")
+    try:
+        return name.replace("-", "_"), float(value)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not like max_mass=60") from None
+
+
+def _population(parameters: dict[str, float]) -> "Population":
+    from ..physics import Population
+
+    names = [field.name for field in fields(Population)]
+    if unknown := sorted(set(parameters) - set(names)):
+        raise ValueError(f"A population has no {unknown[0]}. Choose from {', '.join(names)}.")
+    return Population(**parameters)
 
 
 def _draw(result: "SearchResult", figure: "Figure") -> None:

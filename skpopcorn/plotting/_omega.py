@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._validation import FloatArray
+from ..run import unit_for
 from ._style import COLOURS, get_axes_row
 
 if TYPE_CHECKING:
@@ -19,7 +20,6 @@ _REFERENCE_FREQUENCY = 25.0
 _N_BANDS, _WEIGHT_SHOWN = 24, 0.99
 # More segments than this are drawn as an image, so that a year makes a small file.
 _MOST_VECTOR_POINTS = 5000
-_TIME_UNITS = (("days", 86_400), ("h", 3600), ("min", 60))
 
 
 class OmegaResultDisplay:
@@ -180,7 +180,7 @@ class OmegaResultDisplay:
 def _draw_segments(ax: "Axes", segments: NDArray[np.void], estimate: float) -> None:
     first = segments["gps_start"].min()
     seconds = segments["gps_start"] - first
-    unit, size = next((pair for pair in _TIME_UNITS if seconds.max() >= 3 * pair[1]), ("s", 1))
+    unit, size = unit_for(seconds.max())
     residuals = (segments["estimate"] - estimate) / segments["sigma"]
     is_many = len(segments) > _MOST_VECTOR_POINTS
     style: dict[str, Any] = {"linestyle": "none", "rasterized": is_many, "ms": 1 if is_many else 4}

@@ -1,6 +1,6 @@
 """What any analysis of a long run needs: planning blocks, reading them, workers and resuming."""
 
-from ._account import describe_gaps, first_few, format_span, gap_records, join_gaps
+from ._account import describe_gaps, first_few, format_span, gap_records, join_gaps, unit_for
 from ._block import Block, Sampling, Share, check_distinct
 from ._files import read_json, write_csv, write_json
 from ._plan import (

@@ -36,8 +36,13 @@ def describe_gaps(gaps: Iterable[dict[str, Any]]) -> str:
 
 def format_span(seconds: float) -> str:
     """Return a duration to three figures, in a unit that suits it."""
-    unit, size = next((pair for pair in _UNITS if seconds >= 2 * pair[1]), ("s", 1))
+    unit, size = unit_for(seconds)
     return f"{seconds / size:.3g} {unit}"
+
+
+def unit_for(seconds: float) -> tuple[str, int]:
+    """Return the name and the seconds of the unit that suits a duration."""
+    return next((pair for pair in _UNITS if seconds >= 2 * pair[1]), ("s", 1))
 
 
 def first_few(problems: list[str], most: int = 5) -> list[str]:

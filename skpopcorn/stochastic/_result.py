@@ -15,6 +15,7 @@ from ..run import read_json, write_csv, write_json
 from ..strain import total_length
 from ._combine import combined_fields
 from ._limit import fit_power_law, limit_in_sigmas
+from ._overview import omega_overview
 from ._scatter import excess_scatter
 from ._settings import check_alpha
 from ._summary import summarise
@@ -252,3 +253,6 @@ class OmegaResult:
 
     def __repr__(self) -> str:
         return self.summary()
+
+    def _repr_html_(self) -> str:
+        return omega_overview(self).to_html()

@@ -1,0 +1,151 @@
+"""The page for each kind of result."""
+
+import platform
+from functools import partial
+from importlib.metadata import version
+from typing import Any
+from xml.etree.ElementTree import Element
+
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogFormatter
+
+from .._html import pairs, tag
+from .._persistence import PathLike, atomic_write
+from .._validation import FloatArray
+from .._version import __version__
+from ..plotting import COLOURS, OmegaResultDisplay, SearchResultDisplay
+from ..run import first_few
+from ..search import SearchResult, list_problems, search_overview
+from ..stochastic import OmegaResult, omega_overview
+from ._page import grid, page, picture, section
+from ._time_frequency import draw_excerpt
+from ._timeline import timeline
+
+_MOST_PROBLEMS, _MOST_CHARACTERS = 30, 600
+_LIBRARIES = ("numpy", "scipy", "numba", "matplotlib")
+
+
+def write_report(
+    result: SearchResult | OmegaResult, path: PathLike, *, calibration_error: float = 0.0
+) -> None:
+    """Write a result as one HTML page, which needs no other file and no network.
+
+    It is the ``report.html`` of the command line's ``--output``: the verdict, the figures, the
+    time that was used and left out, the noise spectra, and the settings. Its size does not grow
+    with the run.
+
+    Parameters
+    ----------
+    result : skpopcorn.search.SearchResult or skpopcorn.stochastic.OmegaResult
+        A fresh or a saved result. What an older one did not keep is left off the page.
+    path : path-like
+        The file, which is replaced if it exists.
+    calibration_error : float, default=0.0
+        For an ``OmegaResult``'s upper limit, as in its ``upper_limit``.
+
+    See Also
+    --------
+    skpopcorn.plotting.SearchResultDisplay, skpopcorn.plotting.OmegaResultDisplay : Its figures.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> from skpopcorn.report import write_report
+    >>> from skpopcorn.stochastic import OmegaResult
+    >>> result = OmegaResult.from_spectrum([25, 50], [4e-9, -1e-9], [3e-9, 4e-9])
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     write_report(result, path := pathlib.Path(folder, "report.html"))
+    ...     "No evidence of a background" in path.read_text("utf-8")
+    True
+    """
+    if isinstance(result, SearchResult):
+        if calibration_error:
+            raise ValueError("calibration_error is for an estimate of Omega_gw. Leave it out.")
+        overview, sections = search_overview(result), _search_sections(result)
+    elif isinstance(result, OmegaResult):
+        overview, sections = omega_overview(result, calibration_error), _omega_sections(result)
+    else:
+        raise ValueError(
+            "result must come from search_strain or estimate_omega; got a "
+            f"{type(result).__name__}. Open a saved one with its class's from_json."
+        )
+    text = page(overview.title, overview.to_element(), *sections, _settings(result.settings))
+    with atomic_write(path) as temporary:
+        temporary.write_text(text, encoding="utf-8")
+
+
+def _search_sections(result: SearchResult) -> list[Element]:
+    caption = "Candidates against the background. Bursts lie above and to the right of the slides."
+    ranking = picture(partial(_draw_ranking, result=result), caption)
+    sections = [section("Candidates and noise", grid(ranking, *_spectra(result.asd)))]
+    if result.excerpts:
+        note = tag("p", "Whitened data. A faint or light merger need not show to the eye.")
+        pictures = [
+            picture(
+                partial(draw_excerpt, excerpt=excerpt, detectors=result.detectors),
+                f"Candidate {rank}, at GPS {excerpt['gps_time']:.3f}",
+                kind="jpeg",
+            )
+            for rank, excerpt in enumerate(result.excerpts, 1)
+        ]
+        sections.append(section("The loudest candidates", note, grid(*pictures)))
+    if result.intervals is not None:
+        line = timeline(result.intervals, result.gaps or [], "searched")
+        sections.append(section("What was searched", line))
+    return sections + _problems(list_problems(result))
+
+
+def _omega_sections(result: OmegaResult) -> list[Element]:
+    caption = "The spectrum of Omega_gw. A background lifts every band; a fault, one or a few."
+    height = 6.4 if len(result.segments) else 3.8
+    estimate = picture(partial(_draw_omega, result=result), caption, height)
+    sections = [section("Estimate and noise", grid(estimate, *_spectra(result.asd)))]
+    if len(result.intervals):
+        sections.append(section("What was used", timeline(result.intervals, result.gaps, "used")))
+    return sections + _problems(list(result.unreadable.values()))
+
+
+def _draw_ranking(figure: Figure, result: SearchResult) -> None:
+    # Inside so small a figure, the legend would hide candidates.
+    SearchResultDisplay.from_result(result, ax=figure.subplots()).ax_.legend().remove()
+    figure.legend(loc="outside lower center", ncols=2, frameon=False, fontsize="small")
+
+
+def _draw_omega(figure: Figure, result: OmegaResult) -> None:
+    OmegaResultDisplay.from_result(result, ax=figure.subplots(2 if len(result.segments) else 1))
+
+
+def _spectra(asd: dict[str, FloatArray] | None) -> list[Element]:
+    def draw(figure: Figure) -> None:
+        ax = figure.subplots()
+        for (name, spectrum), colour in zip((asd or {}).items(), COLOURS, strict=False):
+            ax.loglog(*spectrum, color=colour, linewidth=0.9, label=name)
+        ax.set(xlabel="Frequency (Hz)", ylabel="Noise (the data's unit per √Hz)")
+        ax.xaxis.set(major_formatter=LogFormatter(), minor_formatter=LogFormatter())
+        ax.legend()
+
+    return [picture(draw, "Each detector's noise spectrum, over the run.")] if asd else []
+
+
+def _problems(problems: list[str]) -> list[Element]:
+    items = [tag("li", _shortened(each)) for each in first_few(problems, _MOST_PROBLEMS)]
+    return [section("Files and blocks that were left out", tag("ul", *items))] if items else []
+
+
+def _settings(settings: dict[str, Any]) -> Element:
+    versions = [f"skpopcorn {__version__}", f"Python {platform.python_version()}"]
+    versions += [f"{name} {version(name)}" for name in _LIBRARIES]
+    rows = [(name, _shortened(_describe(value))) for name, value in settings.items()]
+    return section(
+        "Settings and versions", pairs([*rows, ("Page written by", ", ".join(versions))])
+    )
+
+
+def _describe(value: Any) -> str:
+    if isinstance(value, dict):
+        return ", ".join(f"{key} = {each}" for key, each in value.items())
+    return str(value)
+
+
+def _shortened(text: str) -> str:
+    return text if len(text) <= _MOST_CHARACTERS else f"{text[:_MOST_CHARACTERS]}… (see the result)"

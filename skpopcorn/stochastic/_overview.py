@@ -1,0 +1,50 @@
+"""A cross-correlation estimate in plain words."""
+
+from typing import TYPE_CHECKING
+
+from .._html import Overview
+from ..run import format_span
+from ._settings import REFERENCE_FREQUENCY
+from ._summary import cautions, with_error
+
+if TYPE_CHECKING:
+    from ._result import OmegaResult
+
+_STRONG, _SOME = 5, 3
+
+
+def omega_overview(result: "OmegaResult", calibration_error: float = 0.0) -> Overview:
+    """Return the verdict, the estimate and the limit."""
+    sigmas, doubts = result.estimate / result.scatter, cautions(result)
+    if doubts:
+        verdict = "Check the data before you use this estimate."
+    elif sigmas <= -_SOME:
+        verdict = "The detectors are anticorrelated, which no background explains."
+    else:
+        strength = "Strong" if sigmas >= _STRONG else "Some" if sigmas >= _SOME else "No"
+        verdict = f"{strength} evidence of a background common to the detectors."
+    explanation = f"The estimate is {abs(sigmas):.1f} standard deviations from zero. " + (
+        "Lines, magnetic fields or a loud merger can do that too: look at the spectrum and at the "
+        "segments."
+        if abs(sigmas) >= _SOME
+        else f"Under {_SOME} is taken for noise; a background below the limit is not ruled out."
+    )
+    frequencies = result.spectrum["frequency"]
+    limit = result.upper_limit(0.95, calibration_error=calibration_error)
+    calibration = f"{100 * calibration_error:g}%" if calibration_error else "no"
+    figures = [
+        (
+            f"Omega_gw at {REFERENCE_FREQUENCY:g} Hz",
+            with_error(result.estimate, result.sigma).replace("+/-", "±"),
+        ),
+        ("Upper limit (95%)", f"{limit:.3g}, with {calibration} calibration error"),
+        ("True scatter", f"{result.scatter / result.sigma:.2f} times that standard sigma"),
+        ("Power law", f"alpha = {result.alpha:.3g}"),
+        ("Band", f"{frequencies[0]:g} to {frequencies[-1]:g} Hz"),
+    ]
+    if len(used := result.segments["used"]):
+        times = f"{format_span(result.livetime)} of {format_span(result.coincident_time)}"
+        figures.append(("Used", f"{times}, in {used.sum():,} of {len(used):,} segments"))
+        figures.append(("Gates", f"{len(result.gates):,}"))
+    source = f"{'-'.join(result.detectors)} data" if result.detectors else "a spectrum"
+    return Overview(f"Omega_gw from {source}", verdict, [*doubts, explanation], figures)
