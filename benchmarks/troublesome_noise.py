@@ -49,7 +49,7 @@ STYLES = {
 
 def rival(veto=True, resonances=True):
     steps = [GlitchVeto(threshold=4.6, padding=8)] * veto + [ResonanceFilter()] * resonances
-    return make_pipeline(*steps, BayesianDetector())
+    return make_pipeline(*steps, BayesianDetector()).fit(draw_noise("clean", 20, SEED))
 
 
 def contenders(kind="both"):

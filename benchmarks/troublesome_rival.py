@@ -26,11 +26,10 @@ CHANGES = [
     *({"last": each} for each in (None, *WIENER, *FIXED)),
     {"bayes": False},
     *({"padding": each} for each in (0, 8, 128)),
-    *({"threshold": each} for each in (4.0, 4.3, 5.0, 5.5, 6.5)),
+    *({"threshold": each} for each in (4.2, 5.0, 5.5, 6.5)),
     *({"first": each, "last": None} for each in (("wiener", 40, 4), ("highpass", 38, 6))),
-    *({"first": ("highpass", cutoff, 6)} for cutoff in (11, 25, 50)),
+    *({"first": ("highpass", cutoff, 6)} for cutoff in (11, 25)),
     *({"padding": each} for each in (0, 8, 32)),
-    *({"last": each} for each in WIENER),
 ]
 
 
@@ -58,7 +57,7 @@ def main():
     @lru_cache
     def found(first, threshold, padding, last, bayes):
         steps = make_pipeline(*filters(last), BayesianDetector() if bayes else DF03Detector())
-        off, *on = map(steps.score_samples, vetoed(first, threshold, padding))
+        off, *on = map(steps.fit(noise[:20]).score_samples, vetoed(first, threshold, padding))
         thresholds = np.quantile(off, np.linspace(0.93, 0.97, 21))
         return (np.array(on)[..., None] > thresholds).mean(axis=(0, 2))
 

@@ -56,10 +56,11 @@ right.legend()
 # --------------
 # Each threshold is set for 5% false alarms on clean noise. Signals are counted at a second
 # threshold, which 5% of the troublesome noise passes.
+rival = make_pipeline(GlitchVeto(), ResonanceFilter(), BayesianDetector())
 detectors = {
     "DF03": DF03Detector(),
     "Plain ResNet": ResNetDetector.from_pretrained(),
-    "Veto, filter, Bayes": make_pipeline(GlitchVeto(), ResonanceFilter(), BayesianDetector()),
+    "Veto, filter, Bayes": rival.fit(clean),
     "Robust ResNet": ResNetDetector.from_pretrained("robust"),
 }
 figure, (left, right) = plt.subplots(1, 2, sharey=True, figsize=(10, 3), layout="constrained")

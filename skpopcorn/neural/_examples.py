@@ -1,7 +1,7 @@
 """What the robust network learns from: a simulator, the user's noise, or labelled segments."""
 
 import copy
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,8 +10,6 @@ from scipy import fft
 from .._validation import BATCH_SAMPLES, FloatArray, IntArray
 from ..simulation import PopcornSimulator, Troubles, add_bursts, measure_noise_std
 
-Examples = tuple[NDArray[Any], IntArray]
-
 # Each trouble is left out of this share of the segments, so that clean noise stays familiar.
 _SPARED_SHARE = 0.35
 _GROUP = 8  # segments that are spared together
@@ -19,6 +17,14 @@ _GROUP = 8  # segments that are spared together
 _DRIFT_SHARE, _HOLE_SHARE, _LOW_CUT_SHARE = 0.25, 0.05, 0.15
 # A segment of the user's is shown about this often as it is, and otherwise as a time slide.
 _PLAIN_USES, _MOST_PLAIN = 4, 0.75
+
+
+class Examples(NamedTuple):
+    """Segments, their labels, and how many kinds of trouble were let into each."""
+
+    X: NDArray[Any]
+    y: IntArray
+    n_troubles: IntArray
 
 
 class Simulated:
@@ -37,11 +43,12 @@ class Simulated:
                     setattr(source, name, 0.0)
             if not signals:
                 source.signal_fraction = 0.0
-            groups.append(source._draw(min(_GROUP, count - start), "detection", rng))
-        X, y = (np.concatenate(parts) for parts in zip(*groups, strict=True))
-        for segment in X:
+            X, y = source._draw(min(_GROUP, count - start), "detection", rng)
+            groups.append((X, y, np.full(len(y), Troubles.of(source).n_kinds)))
+        examples = Examples(*(np.concatenate(parts) for parts in zip(*groups, strict=True)))
+        for segment in examples.X:
             _add_flaws(segment, rng)
-        return X, y
+        return examples
 
 
 class Injected:
@@ -65,16 +72,17 @@ class Injected:
         table = self._injections._draw_table(count, fraction, rng)
         chosen = rng.integers(len(self._rows), size=count)
         X = self._X[self._rows[chosen]].astype(float)
-        for segment, levels, (duty_cycle, snr, _) in zip(
-            X, self._levels[chosen], table, strict=True
+        n_troubles = self._troubles.n_kinds * (rng.random(count) > _SPARED_SHARE)
+        for segment, levels, is_troubled, (duty_cycle, snr, _) in zip(
+            X, self._levels[chosen], n_troubles, table, strict=True
         ):
             if rng.random() > self._plain_share:
                 segment[1] = np.roll(segment[1], rng.integers(X.shape[2])) * rng.choice([-1, 1])
-            if self._troubles and rng.random() > _SPARED_SHARE:
+            if is_troubled:
                 self._troubles.add(segment, levels, rng)
             if snr > 0:
                 add_bursts(segment, duty_cycle, snr, levels, rng)
-        return X, (table[:, 1] > 0).astype(np.int64)
+        return Examples(X, (table[:, 1] > 0).astype(np.int64), n_troubles)
 
 
 def _add_flaws(segment: FloatArray, rng: np.random.Generator) -> None:

@@ -22,6 +22,9 @@ HOP, N_BINS = FRAME // 2, FRAME // 2 + 1
 # The edges of the bands whose power the head is told, in bins: 8 Hz each, at 1024 Hz.
 _BANDS = (0, 1, 2, 3, 4, 5, 7, 10, 16, 32, N_BINS)
 N_SUMMARIES = 2 * (len(_BANDS) - 1) + 5
+# The head is not shown the steady correlation in the narrow bands above the resonances. Training
+# has none there, so it would take a line for a signal.
+HIDDEN_SUMMARIES = range(5, 8)
 # The gate sees the power in these numbers of cells.
 SPANS = (3, 9, 33, 129)
 _N_HIDDEN = 16
@@ -32,6 +35,7 @@ _REACH = 4  # bins
 _KNOTS = (0, 2, 4, 8, 16, 32, 64)  # bins between which thresholds and gains are interpolated
 # In units of the noise. They keep logarithms finite, and float32 from overflowing.
 LEAST_POWER, MOST_POWER = 0.02, 1e15
+OUTLIER = 7.0  # in median absolute deviations
 
 
 class Cleaned(NamedTuple):
@@ -192,7 +196,7 @@ class FrontEnd(nn.Module):
         n_times = x.shape[2]
         window = x.new_tensor(sine_window())
         mixed = x.new_tensor([[1.0, 1.0], [1.0, -1.0]]) @ x
-        padded = functional.pad(mixed, (HOP, HOP + -n_times % HOP))
+        padded = functional.pad(_centred(mixed), (HOP, HOP + -n_times % HOP))
         spectra = torch.fft.rfft(padded.unfold(2, FRAME, HOP) * window)
         power = torch.addcmul(spectra.real.square(), spectra.imag, spectra.imag)
         # The unit is the difference's noise in the upper bins, where long glitches are rare.
@@ -206,6 +210,14 @@ class FrontEnd(nn.Module):
         means, rise = masked.gains[:, 0].mean(dim=2, keepdim=True), window[:HOP].square()
         passed = torch.lerp(means[:, :-1], means[:, 1:], rise.view(-1, CELL).mean(dim=1))
         return masked, cells, passed.flatten(1)[:, : cells.shape[2]].clamp(min=1e-6)
+
+
+def _centred(x: Tensor) -> Tensor:
+    """Take off a mean that ignores outliers. The plain mean turns a glitch into an offset."""
+    some = x[..., :: max(1, x.shape[2] // FRAME)]
+    middle = some.median(dim=2, keepdim=True).values
+    reach = OUTLIER * (some - middle).abs().median(dim=2, keepdim=True).values
+    return x - middle - (x - middle).clamp(-reach, reach).mean(dim=2, keepdim=True)
 
 
 def _band_summaries(masked: _Masked) -> tuple[Tensor, Tensor]:

@@ -20,6 +20,7 @@ from ._front_end import (
     MOST_POWER,
     N_BINS,
     N_SUMMARIES,
+    OUTLIER,
     SPANS,
     FrontEnd,
     band_means,
@@ -89,6 +90,8 @@ def _frames(segment: Singles, window: Singles) -> Singles:
     total, difference = padded[0, HOP:], padded[1, HOP:]
     for k in range(n_times):
         total[k], difference[k] = segment[0, k] + segment[1, k], segment[0, k] - segment[1, k]
+    _centre(total[:n_times])
+    _centre(difference[:n_times])
     frames = np.empty((2, n_frames, FRAME), dtype=np.float32)
     for part in range(2):
         for frame in range(n_frames):
@@ -96,6 +99,17 @@ def _frames(segment: Singles, window: Singles) -> Singles:
             for k in range(FRAME):
                 target[k] = source[k] * window[k]
     return frames
+
+
+@_compile
+def _centre(samples: Singles) -> None:
+    some = samples[:: max(1, len(samples) // FRAME)].copy()
+    middle = _lower_median(some)
+    reach, total = np.float32(OUTLIER * _lower_median(np.abs(some - middle))), _ZERO
+    for k in range(len(samples)):
+        samples[k] -= middle
+        total += min(max(samples[k], -reach), reach)
+    samples -= np.float32(total / len(samples))
 
 
 @_compile

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import torch
 from numpy.typing import NDArray
+from torch import Tensor
 from torch.nn.functional import cross_entropy
 
 from .._progress import progress_bar
@@ -24,6 +25,10 @@ from ._two_stage import steps_per_epoch, train_head, whiten_features
 SEGMENTS_PER_STEP = 20
 _FEWEST_SEGMENTS = 512
 _WARM_RATE = 0.2
+_WEIGHT_DECAY = 0.5  # more than the plain head's, which has fewer features to memorise
+# Troubles blur noise and signals together, so the true odds of more noise pass a given threshold.
+# The head learns log-odds lower by this for each kind, which keeps the false alarms steadier.
+_CAUTION = 0.12
 
 
 def train_on_draws(
@@ -38,7 +43,7 @@ def train_on_draws(
     """Train on fresh segments."""
     rate = learning_rate * (_WARM_RATE if is_warm else 1)
     _train_front_end(
-        trainer, lambda rng: source.draw(batch_size, rng, signals=False)[0], -(-n_steps // 4), rate
+        trainer, lambda rng: source.draw(batch_size, rng, signals=False).X, -(-n_steps // 4), rate
     )
     n_segments = max(SEGMENTS_PER_STEP * n_steps, _FEWEST_SEGMENTS)
     examples = draw_in_batches(trainer, source, n_segments, "head")
@@ -61,9 +66,8 @@ def train_on_labels(
     n_steps = n_epochs * -(-len(rows) // batch_size)
     _train_front_end(trainer, lambda rng: X[rng.choice(noise, batch_size)], -(-n_steps // 2), rate)
     parts = np.array_split(rows, -(-len(rows) // _batch_size(trainer)))
-    _train_head(
-        trainer, ((X[part], y[part]) for part in parts), max(n_steps // 4, 30), rate, is_warm
-    )
+    examples = (Examples(X[part], y[part], np.zeros_like(y[part])) for part in parts)
+    _train_head(trainer, examples, max(n_steps // 4, 30), rate, is_warm)
 
 
 def draw_in_batches(
@@ -119,11 +123,20 @@ def _train_head(
     if is_new:
         n_features = design_behind_front_end(network)
     predictor = Predictor(network, trainer.device, orient=True)
-    pooled = [(predictor.features(X).cpu(), torch.from_numpy(y)) for X, y in examples]
+    pooled = [
+        (predictor.features(X).cpu(), torch.from_numpy(np.column_stack(rest)))
+        for X, *rest in examples
+    ]
     features, targets = (torch.cat(parts) for parts in zip(*pooled, strict=True))
     if is_new:
-        noise = features[targets == 0]
+        noise = features[targets[:, 0] == 0]
         whiten_features(
             network.pooled_head.projection, features, n_features, noise if len(noise) > 1 else None
         )
-    train_head(trainer, features, targets, cross_entropy, n_steps, rate)
+    train_head(trainer, features, targets, _cautious_loss, n_steps, rate, _WEIGHT_DECAY)
+
+
+def _cautious_loss(logits: Tensor, targets: Tensor) -> Tensor:
+    labels, n_troubles = targets.T
+    handicap = _CAUTION * n_troubles[:, None] * logits.new_tensor([0, 1])
+    return cross_entropy(logits + handicap, labels)

@@ -94,7 +94,7 @@ class RobustTraining(NetworkDetector):
 
         n_draws = int(np.clip(self.max_steps, 500, 4000))
         batches = draw_in_batches(trainer, Injected(X, kept, injections, n_draws), n_draws, "odds")
-        scored = [(self._statistic(batch), y == 1) for batch, y in batches]
+        scored = [(self._statistic(batch), y == 1) for batch, y, _ in batches]
         curve = fit_log_odds(*(np.concatenate(parts) for parts in zip(*scored, strict=True)))
         # No slides here: they would hide what the detectors share.
         self._set_threshold(self._score_rows(X, kept), curve)

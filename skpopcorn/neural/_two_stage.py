@@ -103,7 +103,13 @@ def train_in_two_stages(
 
 
 def train_head(
-    trainer: Trainer, features: Tensor, targets: Tensor, loss: Loss, n_steps: int, rate: float
+    trainer: Trainer,
+    features: Tensor,
+    targets: Tensor,
+    loss: Loss,
+    n_steps: int,
+    rate: float,
+    weight_decay: float = _HEAD_WEIGHT_DECAY,
 ) -> None:
     """Train the dense layers on pooled features."""
     network, head = trainer.network, trainer.network.pooled_head
@@ -125,7 +131,7 @@ def train_head(
             rates=[(list(head.dense.parameters()), 0.3 * rate)],
             n_steps=n_steps,
             steps_per_epoch=steps_per_epoch(n_steps),
-            weight_decay=_HEAD_WEIGHT_DECAY,
+            weight_decay=weight_decay,
         )
     )
     if not all(map(torch.equal, fixed, before)):

@@ -166,8 +166,13 @@ class Troubles(NamedTuple):
         rate = check_hertz(source.sample_rate, "sample_rate", lowest, closed=closed)
         return cls(n_glitches, magnetic_snr, rate)
 
+    @property
+    def n_kinds(self) -> int:
+        """How many of the two it has."""
+        return (self.n_glitches[1] > 0) + (self.magnetic_snr[1] > 0)
+
     def __bool__(self) -> bool:
-        return self.n_glitches[1] > 0 or self.magnetic_snr[1] > 0
+        return self.n_kinds > 0
 
     def add(self, segment: FloatArray, noise_std: FloatArray, rng: np.random.Generator) -> None:
         """Add both to one segment, in place."""

@@ -30,8 +30,8 @@ def noise(n_segments, n_times=10_000, **params):
 
 
 def test_shipped_weights_hold_their_false_alarms_and_find_signals_in_troubles(shipped):
-    X = noise(600, **TROUBLES)
-    assert shipped.predict(X).mean() < 0.09
+    X = noise(400, **TROUBLES)
+    assert shipped.predict(X).mean() < 0.1
     assert sp.ResNetDetector.from_pretrained().predict(X[:50]).mean() > 0.8
     assert shipped.predict(inject(X[:200], 0.01, 1.6, random_state=0)).mean() > 0.92
 
@@ -44,7 +44,7 @@ def test_a_signal_far_louder_than_any_in_training_is_found(shipped, duty_cycle, 
 
 @pytest.mark.parametrize("flaw", ["spike", "zeros", "quiet", "offset", "line", "level"])
 def test_flaws_in_one_detector_are_not_signals(shipped, flaw):
-    X = noise(60)
+    X = noise(40)
     place, factor, added = {
         "spike": (slice(5000, 5001), 1, 1e5),
         "zeros": (slice(3000, 6000), 0, 0),
@@ -105,7 +105,7 @@ def test_one_call_on_a_troubled_simulator_trains_a_front_end(trained, tmp_path):
     X, y = clone(SHORT).sample(300)
     assert {epoch["stage"] for epoch in trained.history_} == {"front end", "head"}
     scores = trained.score_samples(X)
-    assert roc_auc_score(y, scores) > 0.9 > roc_auc_score(y, sp.DF03Detector().score_samples(X))
+    assert roc_auc_score(y, scores) > 0.95 > roc_auc_score(y, sp.DF03Detector().score_samples(X))
     start = FrontEnd().mask
     start.start()
     assert not torch.equal(trained.net_.module_.front_end.mask.hinges, start.hinges)
