@@ -1,4 +1,4 @@
-"""Population beside gwpopulation's densities and popstock's Omega_gw, and its time to first use.
+"""Population beside gwpopulation's densities and popstock's Omega_gw, and the time that it takes.
 
 The two are installed from PyPI into an environment of their own in FOLDER, unless it holds one.
 """
@@ -85,6 +85,21 @@ def theirs():
     print("\n" + json.dumps(found))
 
 
+def time_simulator():
+    from skpopcorn import MergerSimulator
+    from skpopcorn.physics import Population
+
+    for population, rate in (Population(), 2), (None, 0.2):
+        simulator = MergerSimulator(sample_rate=1024, population=population, random_state=0)
+        simulator.sample_strain(16, rate=1)
+        start = time.process_time()
+        simulator.sample_strain(2048, rate=0)
+        middle = time.process_time()
+        count = len(simulator.sample_strain(2048, rate=rate)[1]["snr"])
+        each = (time.process_time() - 2 * middle + start) / count
+        print(f"population={population}: {1000 * each:.2f} ms for each of {count} mergers")
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
@@ -120,6 +135,7 @@ def main():
         ):
             error = groups.std(ddof=1) / np.sqrt(N_GROUPS) / own
             print(f"{f} Hz: {own:.3g}; popstock over ours {groups.mean() / own:.3f} +- {error:.3f}")
+    time_simulator()
 
 
 if __name__ == "__main__":
