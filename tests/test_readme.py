@@ -3,7 +3,9 @@ import re
 import pytest
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/detectors.md", "docs/duty-cycle.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/detectors.md", "docs/duty-cycle.md", "docs/populations.md"]
+)
 def test_the_code_on_a_page_runs(page, pytestconfig, data_dir, tmp_path, monkeypatch, capsys):
     for path in (data_dir / "gwosc").iterdir():
         (tmp_path / path.name).symlink_to(path)

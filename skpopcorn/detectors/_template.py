@@ -147,7 +147,7 @@ def _asd(spectra: Any, detectors: tuple[str, str], row: int) -> FloatArray:
                 "spectra must be the asd of a whitened Strain, a dict of (frequencies, asd) for "
                 "each detector, or one or two names of LALSuite spectra."
             )
-        frequencies, asd = design_asd(names[row])
+        frequencies, asd = design_asd(names[row], detectors[row])
     with np.errstate(divide="ignore"):
         return 1 / np.interp(FREQUENCIES, frequencies, 1 / asd, left=0, right=0)
 

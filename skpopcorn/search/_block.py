@@ -1,7 +1,6 @@
 """Search one block: read, whiten, slide, and reduce it to a few small arrays."""
 
 import copy
-import re
 from dataclasses import dataclass, field
 from typing import Any, TypedDict
 
@@ -162,8 +161,7 @@ def _unsearched(
     # Downtime is no fault, and neither is the scrap of data that it leaves.
     is_downtime = isinstance(error, TooShortError) and bool(set(causes) - {"filter edges"})
     gaps = list_gaps([block.start, block.end], causes, "too short" if is_downtime else "skipped")
-    # Whitening's advice is about arguments that the search does not have.
-    problem = re.sub(r"Use more data.*filter_duration.*\.", "Use more data.", str(error))
+    problem = error.problem if isinstance(error, TooShortError) else str(error)
     return Outcome(unreadable=unreadable, gaps=gaps, problem=problem, is_fault=not is_downtime)
 
 

@@ -6,6 +6,7 @@ from scipy import ndimage
 from .._validation import BoolArray, FloatArray
 from ..bursts import SLOT_SECONDS, Statistic, WhiteBlock
 from ..physics import FREQUENCIES
+from ..run import check_distinct
 from ..strain import (
     QUICK_KERNEL,
     SHARP_KERNEL,
@@ -40,7 +41,7 @@ def condition(
 
     The slots are laid so that one begins at ``start``.
     """
-    _check_distinct(strain)
+    check_distinct(strain)
     rate = statistic.sample_rate
     kernel = QUICK_KERNEL if statistic.max_frequency <= rate / 3 else SHARP_KERNEL
     if strain.asd is None:
@@ -68,16 +69,6 @@ def condition(
     live = gaps.reshape(2, n_slots, size).sum(axis=(0, 2)) == 0
     block = WhiteBlock(data, rate, white.detectors, live, FREQUENCIES, asd, ratio)
     return block, white, white.gps_start + skipped / rate
-
-
-def _check_distinct(strain: Strain) -> None:
-    first, second = strain.data[:, :: max(1, strain.data.shape[1] // 4096)]
-    varying = np.isfinite(first) & np.isfinite(second) & (first != 0)
-    if len(np.unique(first[varying])) > 1 and np.array_equal(first[varying], second[varying]):
-        raise ValueError(
-            f"{' and '.join(strain.detectors)} have identical samples: this is the same detector "
-            "twice. Check the inputs."
-        )
 
 
 def _asd(*steps: Strain) -> FloatArray:

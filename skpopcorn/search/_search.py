@@ -24,7 +24,7 @@ from ..bursts import Statistic
 from ..io import ReadOptions
 from ..physics import Population, check_population
 from ..run import BlockStore, Needs, Selection, check_jobs, paths_to_ignore, plan_run, run_blocks
-from ..strain import GapWarning
+from ..strain import FAULTS, GapWarning
 from ._block import Settings, search_block
 from ._combine import combine
 from ._identity import identify_statistic
@@ -34,8 +34,6 @@ from ._statistics import choose_statistic
 _LEAST_INJECTIONS = 4
 # Whitening gives up this many seconds at each end of what is read.
 _FILTER_EDGE = 1.0
-# The gaps that the caller could not have known of.
-_SURPRISES = ("spike", "quiet hole", "zeroed")
 
 
 def search_strain(
@@ -198,7 +196,7 @@ def _warn_of_losses(result: SearchResult) -> None:
         seconds = sum(block["gps_end"] - block["gps_start"] for block in result.skipped)
         reason = result.skipped[0]["reason"]
         notes.append(f"{seconds:g} s could not be searched (see result.skipped). {reason}")
-    if odd := [gap for gap in result.gaps or () if gap["reason"] in _SURPRISES]:
+    if odd := [gap for gap in result.gaps or () if gap["reason"] in FAULTS]:
         seconds = sum(gap["gps_end"] - gap["gps_start"] for gap in odd)
         notes.append(
             f"{seconds:.3g} s of spikes, holes or zeros became gaps, first at GPS "

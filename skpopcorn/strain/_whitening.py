@@ -29,7 +29,14 @@ _LEVEL_CHUNKS, _LEAST_LEVEL = 65, 0.7
 
 
 class TooShortError(ValueError):
-    """There are too few data between the gaps."""
+    """There are too few data between the gaps.
+
+    ``other_fix`` is advice for those who call `Strain.whiten` themselves, and so can follow it.
+    """
+
+    def __init__(self, problem: str, other_fix: str = "") -> None:
+        super().__init__(f"{problem} {other_fix}".strip())
+        self.problem = problem
 
 
 class Job(NamedTuple):
@@ -72,7 +79,8 @@ def _long_runs(samples: FloatArray, runs: Runs, flat: Runs, job: Job) -> Runs:
         raise TooShortError(
             f"The longest stretch of {job.detector} without a gap, "
             f"{lengths.max(initial=0) / job.sample_rate:g} s, is too short for the whitening "
-            f"filter of {size / job.sample_rate:g} s. Use more data or a shorter filter_duration."
+            f"filter of {size / job.sample_rate:g} s. Use more data.",
+            "Or give a shorter filter_duration.",
         )
     return runs[lengths > size]
 
@@ -105,7 +113,8 @@ def _whiten_adaptively(samples: FloatArray, runs: Runs, out: FloatArray, job: Jo
         raise TooShortError(
             f"{job.detector} has {total_length(runs) / rate:g} s of data, which is too short "
             f"to estimate a spectrum: that needs {(MIN_FRAMES + 1) * half / rate:g} s "
-            "without a gap. Use more data, a shorter filter_duration or a given asd."
+            "without a gap. Use more data.",
+            "Or give a shorter filter_duration, or an asd.",
         )
     fade = half // 2
     rise = np.sin(np.pi / 2 * (np.arange(fade) + 0.5) / fade) ** 2
