@@ -1,6 +1,5 @@
 """Open a text file, whatever its encoding, line ends and compression."""
 
-import codecs
 import gzip
 import io
 import re
@@ -10,15 +9,10 @@ from typing import IO
 
 import numpy as np
 
+from .._text import encoding_of
 from ._source import not_strain
 
 _CHUNK_CHARACTERS = 2**20
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _MISSING = ("", "na", "n/a", "null", "none")
 # Digits in groups, as a spreadsheet shows them: 1,126,259,446.25 or 1.126.259.446,25.
 GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([,. ])(?:\d{2,3}\1)*\d{3}(?:(?!\1)[.,]\d+)?")
@@ -43,20 +37,9 @@ def open_text(path: str) -> Iterator[IO[str]]:
             raise not_strain("it is empty. Download or copy it again.")
         if head[:1] == b"\x80" and head[1:2] in b"\x02\x03\x04\x05":
             raise not_strain("it is a pickle, which is never loaded. Save the arrays as .npz.")
-        encoding = _encoding(head)
+        encoding = encoding_of(head)
         _refuse_other_kinds(head.decode(encoding, "replace"))
-        # Numbers are ASCII in every code page, so a title in an unknown one does no harm.
         yield io.TextIOWrapper(binary, encoding=encoding, errors="replace")
-
-
-def _encoding(head: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if head.startswith(mark):
-            return encoding
-    for zeros, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
-        if zeros.count(0) > 0.4 * len(head):
-            return encoding
-    return "utf-8-sig"
 
 
 def _refuse_other_kinds(head: str) -> None:

@@ -2,7 +2,7 @@
 
 from ._bank import TemplateBank
 from ._cosmology import YEAR_SECONDS
-from ._model import merger_spectra, time_to_peak
+from ._model import delay_factors, merger_spectra, time_to_peak
 from ._names import DETECTORS, check_detectors, detector_in
 from ._overlap import overlap_reduction
 from ._population import Population, check_population

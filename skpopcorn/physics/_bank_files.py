@@ -1,6 +1,5 @@
 """Read a bank's parameters from PyCBC's HDF5 format, or from a table of text."""
 
-import codecs
 import csv
 import gzip
 import re
@@ -11,6 +10,7 @@ from typing import Any
 import h5py
 import numpy as np
 
+from .._text import decode
 from .._validation import FloatArray
 
 # What each column may be called, in lower case, without separators or units.
@@ -30,7 +30,7 @@ _LAYOUT = "Give one template a line: mass1, mass2, spin1z, spin2z."
 def read_parameters(path: Path) -> FloatArray:
     """Return the file's rows of two masses and up to two spins."""
     if not h5py.is_hdf5(path):
-        return _read_text(_decode(path.read_bytes()))
+        return _read_text(_as_text(path.read_bytes()))
     try:
         with h5py.File(path, "r") as file:
             names = [name for name, item in file.items() if isinstance(item, h5py.Dataset)]
@@ -81,20 +81,13 @@ def _choose_columns(names: list[str]) -> list[int]:
     return [found[key] for key in wanted]
 
 
-def _decode(raw: bytes) -> str:
+def _as_text(raw: bytes) -> str:
     if raw.startswith(b"\x1f\x8b"):
         try:
             raw = gzip.decompress(raw)
         except (OSError, EOFError, zlib.error) as error:
             raise ValueError(f"It is damaged or cut short ({error}). Copy it again.") from error
-    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    else:
-        encoding = {0: "utf-16-be", 1: "utf-16-le"}.get(raw[:2].find(0), "utf-8")
-    # Numbers are ASCII in every code page, so a title in an unknown one does no harm.
-    text = re.sub("[\ufeff\x1a]", "", raw.decode(encoding, "replace"))
+    text = decode(raw)
     if re.search(r"[\x00-\x08]", text) or text.lstrip().startswith("<"):
         raise ValueError(
             "It is neither HDF5 nor a table of text. Convert a LIGO_LW XML bank to HDF5 with "

@@ -87,6 +87,17 @@ def time_to_peak(parameters: ArrayLike, frequency: float) -> FloatArray:
     return np.maximum(np.angle(above * here.conj()) / (2 * np.pi * step), 0) * (above != 0)
 
 
+def delay_factors(frequencies: FloatArray, seconds: ArrayLike) -> NDArray[np.complex128]:
+    """Return exp(-2 pi i f t), for each time, at even steps from 0 Hz.
+
+    They are products of far fewer exponentials.
+    """
+    turn = -2j * np.pi * np.asarray(seconds)[..., None]
+    coarse, fine = np.exp(turn * frequencies[::64]), np.exp(turn * frequencies[:64])
+    products = coarse[..., None] * fine[..., None, :]
+    return products.reshape(*turn.shape[:-1], -1)[..., : len(frequencies)]
+
+
 def _check_frequencies(frequencies: ArrayLike) -> FloatArray:
     f = np.asarray(frequencies)
     if f.ndim != 1 or f.dtype.kind not in "fiu" or not ((f >= 0) & (f < np.inf)).all():

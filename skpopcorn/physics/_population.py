@@ -153,7 +153,7 @@ class Population:
         float or ndarray
             Omega_gw at each.
         """
-        f = _check_values(without_unit(frequencies, "frequencies", "Hz"), "frequencies")
+        f = _non_negative(without_unit(frequencies, "frequencies", "Hz"), "frequencies")
         return f ** (2 / 3) * np.interp(np.log(np.maximum(f, 1e-300)), *_spectrum(self), right=0)
 
     def sample(self, n: int, random_state: RandomStateLike = None) -> dict[str, FloatArray]:
@@ -189,13 +189,13 @@ class Population:
 
     def luminosity_distance(self, redshift: ArrayLike) -> FloatArray:
         """Return the luminosity distance in Mpc, for a redshift or an array of them."""
-        z = _check_values(redshift, "redshift")
+        z = _non_negative(redshift, "redshift")
         unit = hubble_distance(self.hubble_constant)
         return (1 + z) * unit * comoving_distance(z, self.matter_density)
 
     def redshift_density(self, redshift: ArrayLike) -> FloatArray:
         """Return the mergers a year, by our clocks, in each unit of redshift."""
-        z = _check_values(redshift, "redshift")
+        z = _non_negative(redshift, "redshift")
         inside = np.minimum(z, self.max_redshift)
         area = 4 * np.pi * comoving_distance(inside, self.matter_density) ** 2
         volume = (hubble_distance(self.hubble_constant) / 1000) ** 3
@@ -203,7 +203,7 @@ class Population:
 
     def mass_density(self, primary_mass: ArrayLike) -> FloatArray:
         """Return the probability in each solar mass of the primary, in the source's frame."""
-        return _masses(self).density(_check_values(primary_mass, "primary_mass"))[()]
+        return _masses(self).density(_non_negative(primary_mass, "primary_mass"))[()]
 
     def mass_ratio_quantile(self, primary_mass: ArrayLike, probability: ArrayLike) -> FloatArray:
         """Return the mass ratio that a share of the mergers with this primary mass lie below.
@@ -220,8 +220,8 @@ class Population:
         float or ndarray
             The lighter mass over the heavier.
         """
-        mass = _check_values(primary_mass, "primary_mass")
-        return _masses(self).ratio_quantile(mass, _check_values(probability, "probability", 1))
+        mass = _non_negative(primary_mass, "primary_mass")
+        return _masses(self).ratio_quantile(mass, _non_negative(probability, "probability", 1))
 
 
 def check_population(population: Any) -> Population:
@@ -234,7 +234,7 @@ def check_population(population: Any) -> Population:
     return population
 
 
-def _check_values(values: Any, name: str, high: float = np.inf) -> FloatArray:
+def _non_negative(values: Any, name: str, high: float = np.inf) -> FloatArray:
     array = np.asarray(values)
     is_real = array.dtype.kind in "fiu"
     if is_real and (good := np.isfinite(array) & (array >= 0) & (array <= high)).all():

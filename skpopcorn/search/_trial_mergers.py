@@ -8,7 +8,14 @@ from scipy import fft
 
 from .._validation import FloatArray
 from ..bursts import WhiteBlock
-from ..physics import FREQUENCIES, SOLAR_MASS_SECONDS, draw_sources, merger_spectra, reach
+from ..physics import (
+    FREQUENCIES,
+    SOLAR_MASS_SECONDS,
+    delay_factors,
+    draw_sources,
+    merger_spectra,
+    reach,
+)
 
 # Rates are stated for mergers above this network SNR.
 REFERENCE_SNR = 8.0
@@ -60,7 +67,7 @@ def white_spectra(block: WhiteBlock, mergers: TrialMergers) -> NDArray[np.comple
     gain = np.where(block.sample_rate / 2 > FREQUENCIES, block.asd.min() / block.asd, 0)
     face_on = merger_spectra(mergers.parameters, FREQUENCIES)
     white = mergers.amplitudes.T[..., None] * gain[:, None] * face_on
-    white[1] *= _delay_factors(mergers.delays)
+    white[1] *= delay_factors(FREQUENCIES, mergers.delays)
     # A heavy merger may end below the band. It then has no SNR there, and is not counted.
     norms = np.linalg.norm(white, axis=(0, 2))[:, None]
     first, second = SOLAR_MASS_SECONDS * mergers.parameters.T[:2, :, None]
@@ -76,14 +83,9 @@ def to_pieces(
     """Return ``size`` samples of each merger, ending ``ahead`` seconds after its peak."""
     n_fft = round(rate / FREQUENCIES[1])
     # The inspiral wraps around to the end of the transform, where the piece is cut from.
-    return fft.irfft(spectra * _delay_factors(-ahead), n_fft)[..., -size:] * np.sqrt(n_fft / 2)
-
-
-def _delay_factors(seconds: FloatArray) -> NDArray[np.complex128]:
-    """Return exp(-2 pi i f t) for each time, as products of far fewer exponentials."""
-    steps = FREQUENCIES.reshape(64, -1)
-    coarse, fine = (np.exp(-2j * np.pi * np.outer(seconds, f)) for f in (steps[:, 0], steps[0]))
-    return (coarse[:, :, None] * fine[:, None]).reshape(len(seconds), -1)
+    return fft.irfft(spectra * delay_factors(FREQUENCIES, -ahead), n_fft)[..., -size:] * np.sqrt(
+        n_fft / 2
+    )
 
 
 def _draw_orientations(

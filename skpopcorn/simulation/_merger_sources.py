@@ -9,7 +9,7 @@ from scipy import fft
 
 from .._extras import import_lal
 from .._validation import FloatArray
-from ..physics import Spectra, asd_at
+from ..physics import Spectra, asd_at, delay_factors
 from ..strain import Strain
 
 MERGER_FIELDS = (
@@ -107,20 +107,12 @@ class Canvas:
         """Add a transient, given by its Fourier transform, with its origin at ``time``."""
         n_times = 2 * (len(frequencies) - 1)
         first = int((time + _SECONDS_AFTER) * self.sample_rate) - n_times
-        spectrum = spectrum * _delay_factors(frequencies, time - first / self.sample_rate)
+        spectrum = spectrum * delay_factors(frequencies, time - first / self.sample_rate)
         if self.white:
             spectrum /= asd * np.sqrt(self.sample_rate / 2)
         samples = fft.irfft(spectrum) * self.sample_rate
         low, high = max(first, 0), min(first + n_times, self.data.shape[1])
         self.data[row, low:high] += samples[low - first : high - first]
-
-
-def _delay_factors(frequencies: FloatArray, seconds: float) -> NDArray[np.complex128]:
-    """Return exp(-2 pi i f t) at even steps from 0 Hz, as products of far fewer exponentials."""
-    coarse, fine = (
-        np.exp(-2j * np.pi * seconds * f) for f in (frequencies[::64], frequencies[:64])
-    )
-    return np.outer(coarse, fine).ravel()[: len(frequencies)]
 
 
 def _waveform(

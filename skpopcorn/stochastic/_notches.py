@@ -1,12 +1,12 @@
 """Bands of frequency to leave out, from pairs or from a notch list."""
 
-import codecs
 import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from .._text import decode
 from .._validation import check_hertz
 
 Notch = tuple[float, float]
@@ -22,12 +22,6 @@ _ROWS = [
 ] + [re.compile(_FIELD.format(r"\s", r"\s") + _FIELD.format(r"\s", r"(?:\s(.*))?"))]
 # What a spreadsheet shows for a failed cell, such as #N/A, is no comment.
 _COMMENT = re.compile(r'[ \t"]*(%|//|#(?!N/[AV]|NV\b|[A-Z/0]+[!?]))')
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 def read_notches(notches: Any) -> tuple[Notch, ...]:
@@ -70,7 +64,7 @@ def _read_file(path: Path) -> list[Notch]:
         raise FileNotFoundError(f"There is no notch list {path}. Check the path.")
     notches: list[Notch] = []
     title = ""
-    for number, line in enumerate(re.split(r"\r\n|\r|\n", _decode(path.read_bytes())), 1):
+    for number, line in enumerate(re.split(r"\r\n|\r|\n", decode(path.read_bytes())), 1):
         if not line.strip(' \t,;|"\x1a\xa0') or _COMMENT.match(line):
             continue
         where = f"line {number} ({' '.join(line.split())[:60]!r})"
@@ -89,14 +83,6 @@ def _read_file(path: Path) -> list[Notch]:
 
 def _malformed(path: Path, problem: str) -> ValueError:
     return ValueError(f"Cannot read the notch list {path}: {problem} {_LAYOUT}")
-
-
-def _decode(content: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and content.count(0) > 0.4 * len(content):
-        encoding = "utf-16-le" if content[0] else "utf-16-be"
-    # Numbers are ASCII in every code page, so a description in an unknown one does no harm.
-    return content.decode(encoding, "replace").replace("\ufeff", "")
 
 
 def _is_heading(line: str) -> bool:
