@@ -113,15 +113,15 @@ def fetch_gwosc(
             lacks.append(
                 f"{cache.home} has only {len(observing)} of the {len(listing.files)} files"
             )
-    state = f"{lacks[0]} for {request}." if lacks else f"{caches[0].home} does not hold {request}."
+    state = f"{lacks[0]} for {request}." if lacks else f"{cache.home} does not hold {request}."
     if not download_if_missing:
         raise FileNotFoundError(f"{state} Fetch it once with a connection, with the same options.")
     if not is_writable(cache.home):
         raise PermissionError(f"{state} That folder cannot be written to. {FIX}")
     if len(caches) > 1:
         warnings.warn(
-            f"{caches[0].home} cannot be written to, so the data go to {cache.home}, which the "
-            f"system may clear. {FIX}",
+            f"The usual cache folder cannot be written to, so the data go to {cache.home}, which "
+            f"the system may clear. {FIX}",
             stacklevel=2,
         )
 
