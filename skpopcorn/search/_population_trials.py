@@ -30,10 +30,11 @@ def draw_population(
     span = np.log1p(_horizon(population, np.exp(log_snrs.max())))
     redshift = np.expm1(span * (np.arange(size) + 1 - rng.random(size)) / size)
     per_second = population.redshift_density(redshift) / population.local_rate / YEAR_SECONDS
-    weight = per_second * (1 + redshift) * span / size
+    primary, mass_weight = _draw_primaries(population, size, rng)
+    weight = mass_weight * per_second * (1 + redshift) * span / size
 
-    drawn = population.sample(size, rng)
-    heavier, ratio = drawn["primary_mass"] * (1 + redshift), drawn["mass_ratio"]
+    heavier = primary * (1 + redshift)
+    ratio = population.mass_ratio_quantile(primary, 1 - rng.random(size))
     amplitudes, delays = draw_sources(block.detectors, size, rng)
     places = [
         np.interp(np.log(heavier * (1 + ratio)), log_masses, np.arange(_N_MASSES)),
@@ -56,6 +57,27 @@ def draw_population(
         # The measured spectrum, which set the SNRs, holds the real mergers' power.
         energy=np.zeros(n_trials),
     )
+
+
+def _draw_primaries(
+    population: Population, size: int, rng: np.random.Generator
+) -> tuple[FloatArray, FloatArray]:
+    """Return primary masses and their weights, with many more heavy ones than the population has.
+
+    Those are seen so much further that they may be most of what is found, however rare they are.
+    """
+    low, high = population.min_mass, population.max_mass
+    peak, width = population.peak_mass, population.peak_width
+    n_even, n_peak = size // 3, size // 3 * (population.peak_fraction > 0)
+    n_own = size - n_even - n_peak
+    own = population.sample(n_own, rng)["primary_mass"]
+    even = low * (high / low) ** rng.random(n_even)
+    drawn = rng.permutation(np.r_[own, even, rng.normal(peak, width, n_peak)])
+    mass = np.clip(drawn, low, high)
+    density = population.mass_density(mass)
+    in_peak = np.exp(-(((mass - peak) / width) ** 2) / 2) / (np.sqrt(2 * np.pi) * width)
+    proposed = n_own * density + n_even / (mass * np.log(high / low)) + n_peak * in_peak
+    return mass, size * density / proposed * (mass == drawn)
 
 
 def _snr_table(block: WhiteBlock, population: Population) -> tuple[FloatArray, FloatArray]:
