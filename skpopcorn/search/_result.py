@@ -12,7 +12,7 @@ from ..physics import Population
 from ..run import read_json, write_csv, write_json
 from ._overview import search_overview
 from ._rate import rate_interval
-from ._summary import summarise
+from ._summary import USELESS_ERROR, summarise
 from ._tables import Table, from_rows, to_rows
 from ._trial_mergers import REFERENCE_SNR
 
@@ -20,6 +20,8 @@ _FORMAT, _FORMAT_VERSION = "skpopcorn-search", 1
 TABLES = ("candidates", "background", "counts")
 _ALL_TABLES = (*TABLES, "population_counts")
 _OMEGA_FREQUENCY = 25.0
+# The rate of bursts is fitted up to this error of the exposure. Far past it, the fit overflows.
+_ABSURD_ERROR = 10.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -142,7 +144,7 @@ class SearchResult:
             Mergers a second.
         """
         share = (REFERENCE_SNR / check_number(snr, "snr", 0)) ** 3
-        low, high = _fit(self.counts, self.exposure_error, level)
+        low, high = _fit(self.counts, self.exposure_error, level, _ABSURD_ERROR)
         return low * share, high * share
 
     def duty_cycle_interval(
@@ -180,7 +182,8 @@ class SearchResult:
         Returns
         -------
         low, high : float
-            The rate at a redshift of 0.
+            The rate at a redshift of 0. It is ``(0, inf)`` if the trial mergers do not show that
+            the search finds any of the population; a higher ``n_injections`` may.
 
         Raises
         ------
@@ -189,7 +192,8 @@ class SearchResult:
             its scale. The distance of a merger is then unknown.
         """
         if self.population_counts is not None and self.population_exposure_error is not None:
-            return _fit(self.population_counts, self.population_exposure_error, level)
+            error = self.population_exposure_error
+            return _fit(self.population_counts, error, level, USELESS_ERROR)
         if self.unscaled:
             cause = f"The strain has lost its scale: {next(iter(self.unscaled))}"
             fix = "Search the raw strain, as it was recorded"
@@ -224,7 +228,8 @@ class SearchResult:
         population = self.population
         assert population is not None
         each = float(population.omega(_OMEGA_FREQUENCY)) / population.local_rate
-        return low * each, high * each
+        # Mergers may be too heavy to give anything at that frequency, at any rate.
+        return low * each, high * each if each else 0.0
 
     def summary(self, n_candidates: int = 5) -> str:
         """Return a few lines for people, with the ``n_candidates`` loudest candidates."""
@@ -303,8 +308,10 @@ class SearchResult:
         return search_overview(self).to_html()
 
 
-def _fit(counts: Table, error: float, level: float) -> tuple[float, float]:
+def _fit(counts: Table, error: float, level: float, most_error: float) -> tuple[float, float]:
     level = check_number(level, "level", 0, 1)
+    if error >= most_error:
+        return 0.0, np.inf
     return rate_interval(counts["observed"], counts["noise"], counts["exposure"], error, level)
 
 

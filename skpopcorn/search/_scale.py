@@ -4,7 +4,8 @@ import numpy as np
 
 from .._validation import FloatArray
 from ..physics import FREQUENCIES
-from ..strain import Strain
+from ..strain import Strain, kept_bins
+from ._sensitivity import interpret_spectra
 
 # The floor of any working detector on the Earth lies between these, in strain per root hertz.
 _FLOORS = (1e-25, 1e-20)
@@ -28,7 +29,22 @@ def why_unscaled(white: Strain) -> str:
         quietest = np.median(_between(asd, 20, 324).reshape(-1, _BINS_IN_A_BAND), axis=1).min()
         if not falls or quietest < floor / 3:
             return f"{name}'s noise is not shaped like a detector's, so it was whitened or filtered"
+    # Trial mergers are whitened with the search's own reading of the spectra, which may be a guess.
+    measured = np.array([_passed(white, name) for name in white.detectors])
+    assumed = interpret_spectra(measured)[0]
+    if (np.isfinite(assumed) & (assumed != measured)).any():
+        return (
+            "the two detectors' noise is too unequal or too flat to be as it was recorded, so it "
+            "was rescaled or filtered"
+        )
     return ""
+
+
+def _passed(white: Strain, name: str) -> FloatArray:
+    assert white.asd is not None
+    frequencies, asd = white.asd[name]
+    is_kept = np.interp(FREQUENCIES, frequencies, kept_bins(white, name), right=0) == 1
+    return np.where(is_kept, np.interp(FREQUENCIES, frequencies, asd), np.inf)
 
 
 def _between(asd: FloatArray, low: float, high: float) -> FloatArray:

@@ -10,6 +10,10 @@ from ._trial_mergers import REFERENCE_SNR
 if TYPE_CHECKING:
     from ._result import SearchResult
 
+# Relative errors in the exposure: one that is worth a mention, and one with which it may be 0.
+_ROUGH_ERROR, USELESS_ERROR = 0.5, 1.0
+_WHY_ROUGH = "n_injections is too low, or the search is nearly blind, as with unequal detectors."
+
 
 def summarise(result: "SearchResult", n_candidates: int) -> str:
     """Return what was searched, the p-value, the rates, the loudest candidates and any problems."""
@@ -46,7 +50,11 @@ def _astrophysics(result: "SearchResult") -> list[str]:
         f"Omega_gw at 25 Hz is {format_range(result.omega_interval())}",
         f"  assuming Power Law + Peak: {result.population!r}",
     ]
-    return lines + [f"  and without {format_span(sum(unscaled.values()))}: {reason}"] * bool(reason)
+    lines += [f"  and without {format_span(sum(unscaled.values()))}: {reason}"] * bool(reason)
+    error = result.population_exposure_error or 0
+    if error > _ROUGH_ERROR or not result.population_counts["exposure"].any():
+        lines.append(f"  The share that is found is poorly known: {_WHY_ROUGH}")
+    return lines
 
 
 def _candidates(result: "SearchResult", n_candidates: int) -> list[str]:
@@ -63,6 +71,8 @@ def _candidates(result: "SearchResult", n_candidates: int) -> list[str]:
             f"{row['gps_time']:16.3f}  {row['statistic']:9.1f}  {snr}{chance}"
             + format_false_alarms(row["false_alarm_rate"], result.background_livetime)
         )
+    if has_p and (result.exposure_error >= USELESS_ERROR or not result.counts["exposure"].any()):
+        lines.append(f"p_astro is mostly its prior here: {_WHY_ROUGH}")
     return lines
 
 
@@ -82,5 +92,7 @@ def format_range(interval: tuple[float, float], scale: float = 1) -> str:
     """Return an interval's ends, times ``scale``, to two figures."""
     if np.isinf(interval[1]):
         return "any number"
+    if interval[1] == 0:
+        return "0"
     low, high = (f"{float(f'{end * scale:.2g}'):,.12g}" for end in interval)
     return f"under {high}" if interval[0] == 0 else f"{low} to {high}"

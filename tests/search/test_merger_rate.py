@@ -41,13 +41,28 @@ def plain_snrs(population, asd, n, rng):
     return np.outer(snrs, beams)
 
 
-def test_trials_stand_for_as_many_mergers_as_the_population_has_above_each_snr():
-    population, rng = Population(max_redshift=0.6), np.random.default_rng(0)
+def ligo_block():
     asd = np.tile(np.where(FREQUENCIES < 20, np.inf, ligo_asd(FREQUENCIES)), (2, 1))
-    block = WhiteBlock(
+    return WhiteBlock(
         np.zeros((2, 128)), RATE, ("H1", "L1"), np.ones(1, bool), FREQUENCIES, asd, (1, 1)
     )
-    trials = draw_population(block, 2000, population, rng)
+
+
+def test_rare_heavy_mergers_get_their_share_of_the_trials():
+    def loud(fraction, seed):
+        population = Population(
+            min_mass=1.1, mass_slope=8, smoothing=0, peak_width=0.01, peak_fraction=fraction
+        )
+        trials = draw_population(ligo_block(), 200, population, np.random.default_rng(seed))
+        return trials.weight[trials.snr > 8].sum()
+
+    expected = (1 - 1e-3) * loud(0, 0) + 1e-3 * loud(1, 0)
+    assert_allclose([loud(1e-3, seed) for seed in range(6)], expected, rtol=0.15)
+
+
+def test_trials_stand_for_as_many_mergers_as_the_population_has_above_each_snr():
+    population, rng = Population(max_redshift=0.6), np.random.default_rng(0)
+    trials = draw_population(ligo_block(), 2000, population, rng)
     plain = plain_snrs(population, ligo_asd, 4000, rng)
     for least in 3, 5, 8:
         ours = trials.weight[trials.snr > least].sum() * population.local_rate * YEAR
@@ -67,12 +82,12 @@ def result(strain):
 def test_the_rate_goes_as_the_cube_of_the_noise_where_space_is_flat(strain):
     near, nearer = (
         search_strain(Strain(strain.data * scale, RATE, GPS), n_slides=10, n_injections=400)
-        for scale in (300, 900)
+        for scale in (100, 2000)
     )
     assert_allclose(nearer.rate_interval(), near.rate_interval(), rtol=0.1)
-    assert nearer.merger_rate_interval()[1] / near.merger_rate_interval()[1] == pytest.approx(
-        27, rel=0.3
-    )
+    # Each rate has a sampling error of about 13%, which is 0.06 in the power.
+    power = np.log(nearer.merger_rate_interval()[1] / near.merger_rate_interval()[1]) / np.log(20)
+    assert power == pytest.approx(3, abs=0.2)
 
 
 def test_the_intervals_agree_with_the_population(result):
@@ -99,6 +114,20 @@ def test_the_populations_own_rate_is_not_assumed_but_its_masses_are(strain, resu
         search_strain(strain, population="heavy")
 
 
+def test_an_exposure_that_may_be_zero_rules_out_no_rate(result):
+    assert "poorly known" not in result.summary() and "its prior" not in result.summary()
+    blind = replace(result, exposure_error=400.0, population_exposure_error=2.6)
+    assert blind.rate_interval() == blind.merger_rate_interval() == (0, np.inf)
+    assert "poorly known" in blind.summary() and "its prior" in blind.summary()
+
+
+def test_mergers_too_heavy_for_the_band_have_any_rate_and_no_omega(strain):
+    giants = Population(min_mass=3000, max_mass=9000, peak_fraction=0)
+    result = search_strain(strain, population=giants, **QUICK)
+    assert (result.merger_rate_interval(), result.omega_interval()) == ((0, np.inf), (0, 0))
+    assert "at 25 Hz is 0\n" in result.summary()
+
+
 def test_a_saved_result_keeps_its_rate(result, tmp_path):
     result.to_json(tmp_path / "result.json")
     again = SearchResult.from_json(tmp_path / "result.json")
@@ -117,6 +146,7 @@ def filtered(strain, cutoff, kind):
         (lambda strain: strain.whiten(), "it is whitened"),
         (lambda strain: Strain(strain.whiten().data, RATE, GPS), "not in units of strain"),
         (lambda strain: Strain(strain.data * [[1], [1e21]], RATE, GPS), "L1's noise is not in"),
+        (lambda strain: Strain(strain.data * [[1], [1000]], RATE, GPS), "too unequal"),
         (lambda strain: make_strain(32), "not shaped like a detector's"),
         (lambda strain: filtered(strain, 35, "highpass"), "filtered"),
         (lambda strain: filtered(strain, 250, "lowpass"), "filtered"),
