@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._persistence import fingerprint
 from .._validation import FloatArray, IntArray
 from .._version import __version__
 from ..run import gap_records, list_gaps
@@ -25,7 +26,8 @@ def combined_fields(results: Sequence["OmegaResult"]) -> dict[str, Any]:
     """Return the fields of the result that they give together."""
     parts = [part for each in results for part in each.settings.get("parts", [each.settings])]
     settings = _common_settings(results)
-    _check_separate(results, parts)
+    _check_times(results)
+    _check_spectra(results)
     frequencies, places = _common_bins([each.spectrum["frequency"] for each in results])
     intervals = merge_intervals(np.vstack([each.intervals for each in results]))
     causes = defaultdict(list)
@@ -62,10 +64,18 @@ def _common_settings(results: Sequence["OmegaResult"]) -> dict[str, Any]:
     return common
 
 
-def _check_separate(results: Sequence["OmegaResult"], parts: list[dict[str, Any]]) -> None:
-    digests = [part["spectrum_digest"] for part in parts if "spectrum_digest" in part]
+def _check_spectra(results: Sequence["OmegaResult"]) -> None:
+    """A result of ``from_spectrum`` has no times, and may be a refit of another's spectrum."""
+    digests: list[str] = []
+    for result in results:
+        parts = result.settings.get("parts", [result.settings])
+        own = fingerprint([result.spectrum["estimate"], result.spectrum["sigma"]])
+        digests += {own, *(part.get("spectrum_digest", own) for part in parts)}
     if len(set(digests)) < len(digests):
         raise ValueError("The same spectrum is given twice, so it would count twice. Drop one.")
+
+
+def _check_times(results: Sequence["OmegaResult"]) -> None:
     taken: dict[frozenset[str], FloatArray] = defaultdict(lambda: np.empty((0, 2)))
     for result in results:
         used = result.segments[result.segments["used"]]

@@ -1,6 +1,6 @@
 """The analysis's settings, and the segments, bins and filters that follow from them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
@@ -21,6 +21,10 @@ _HIGH_PASS, _PASSED, _RINGING = 11.0, 15.0, 2
 _LOWEST_FREQUENCY, _SHORTEST_SEGMENT = 5.0, 1.0
 _FEWEST_LENGTHS, _USUAL_LENGTHS = 2, 6
 _ROUNDING = 1e-6
+# The cut can take every one of a few segments that are shorter than this, even in steady noise.
+_STEADY_SECONDS = 16.0
+# Bins wider than this share of the lowest frequency raise the estimate by over 3%.
+FINE_SHARE = 1 / 4
 
 
 @dataclass(frozen=True)
@@ -108,8 +112,22 @@ class Settings:
         if usable < 3 * shortest:
             return f"Give at least {3 * shortest + 2 * self.margin:g} s without a gap."
         duration = max(shortest, 2 ** np.floor(np.log2(usable / 6)))
-        resolution = _as_fraction(4 / duration)
-        return f"Use segment_duration={duration:g} and frequency_resolution={resolution}."
+        longest = max(duration, usable // 3)
+        usual = 4 if 4 / duration <= self.band[0] * FINE_SHARE else 2
+        # A narrow band, or one with many notches, needs the finest bins that the stretch allows.
+        for length, count in zip((duration, duration, longest), (usual, 2, 2), strict=True):
+            finer = replace(self, frequency_resolution=count / length)
+            if not finer.is_notched(finer.frequencies(self.band[1])).all():
+                is_risky = length < _STEADY_SECONDS or usable < 6 * length
+                cut = ", and delta_sigma=None if the cut takes every segment"
+                return (
+                    f"Use segment_duration={length:g} and frequency_resolution="
+                    f"{_as_fraction(count / length)}{cut * bool(is_risky and self.delta_sigma)}."
+                )
+        return (
+            "Segments that fit leave no bin in the band that is clear of notches. Give more data, "
+            "a wider band or fewer notches."
+        )
 
 
 def check_settings(
@@ -124,7 +142,8 @@ def check_settings(
     """Return the settings, or an error that gives some that would work."""
     duration = check_seconds(segment_duration, "segment_duration", _SHORTEST_SEGMENT, closed="left")
     resolution = check_hertz(frequency_resolution, "frequency_resolution")
-    n_lengths = _check_lengths(duration, resolution)
+    band = _check_band(band)
+    n_lengths = _check_lengths(duration, resolution, band[0])
     exact = _as_fraction(resolution)
     if abs(exact / resolution - 1) > 10 * _ROUNDING:
         raise ValueError(
@@ -135,7 +154,7 @@ def check_settings(
         alpha=check_alpha(alpha),
         segment_duration=float(n_lengths / exact),
         frequency_resolution=float(exact),
-        band=_check_band(band, resolution),
+        band=band,
         notches=read_notches(notches),
         delta_sigma=_check_threshold(delta_sigma, "delta_sigma", 0),
         # Gaussian noise alone would pass a lower threshold every few seconds.
@@ -154,32 +173,37 @@ def _as_fraction(resolution: float) -> Fraction:
     return Fraction(resolution).limit_denominator(100_000)
 
 
-def _check_lengths(duration: float, resolution: float) -> int:
+def _check_lengths(duration: float, resolution: float, low: float) -> int:
     product = duration * resolution
     is_enough = product > _FEWEST_LENGTHS * (1 - 10 * _ROUNDING)
-    if is_enough and abs(product / round(product) - 1) <= 10 * _ROUNDING:
-        return round(product)
-    problem = "too few averages to measure the noise" if not is_enough else "a part of a frame"
     count = round(product) if is_enough else _USUAL_LENGTHS
+    if resolution > low / 2:
+        raise ValueError(
+            f"frequency_resolution={resolution:g} is too coarse for a band from {low:g} Hz. It is "
+            f"the width of a bin in Hz. Use {_resolution_for(duration, _USUAL_LENGTHS, low)}."
+        )
+    if is_enough and abs(product / count - 1) <= 10 * _ROUNDING:
+        return count
+    problem = "too few averages to measure the noise" if not is_enough else "a part of a frame"
+    other = max(count, np.ceil(_SHORTEST_SEGMENT * resolution)) / resolution
     raise ValueError(
         f"segment_duration={duration:g} with frequency_resolution={resolution:g} leaves {problem}: "
         f"their product must be a whole number of {_FEWEST_LENGTHS} or more. Use "
-        f"frequency_resolution={_as_fraction(count / duration)}, or "
-        f"segment_duration={max(count / resolution, _SHORTEST_SEGMENT):.10g}."
+        f"{_resolution_for(duration, count, low)}, or segment_duration={other:.10g}."
     )
 
 
-def _check_band(band: Any, resolution: float) -> tuple[float, float]:
+def _resolution_for(duration: float, count: int, low: float) -> str:
+    """Return the setting that gives this many lengths, or fewer if the band needs finer bins."""
+    count = max(min(count, int(duration * low * FINE_SHARE)), _FEWEST_LENGTHS)
+    return f"frequency_resolution={_as_fraction(count / duration)}"
+
+
+def _check_band(band: Any) -> tuple[float, float]:
     if isinstance(band, str) or not hasattr(band, "__len__") or len(band) != 2:
         raise ValueError(f"band must be (low, high) in Hz, such as {DEFAULT_BAND}; got {band!r}.")
     low = check_hertz(band[0], "The band's low frequency", _LOWEST_FREQUENCY, closed="left")
-    high = check_hertz(band[1], "The band's high frequency", low, 2**16)
-    if resolution > low / 2:
-        raise ValueError(
-            f"frequency_resolution={resolution:g} is too coarse for a band from {low:g} Hz. "
-            f"Use {low / 2:g} Hz or less; it is the width of a bin in Hz, such as 1/32."
-        )
-    return low, high
+    return low, check_hertz(band[1], "The band's high frequency", low, 2**16)
 
 
 def _check_threshold(value: Any, name: str, low: float) -> float | None:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..run import describe_gaps, first_few, format_span
-from ._settings import REFERENCE_FREQUENCY
+from ._settings import FINE_SHARE, REFERENCE_FREQUENCY
 
 if TYPE_CHECKING:
     from ._result import OmegaResult
@@ -48,8 +48,17 @@ def with_error(estimate: float, sigma: float) -> str:
 
 
 def cautions(result: "OmegaResult") -> list[str]:
-    """Return a sentence for each sign that the data are not a detector's calibrated strain."""
+    """Return a sentence for each reason to doubt the settings, or that the data are strain."""
     notes = []
+    lowest = result.spectrum["frequency"][0]
+    if (width := result.settings.get("frequency_resolution", 0)) > FINE_SHARE * lowest:
+        # The mean of f^-3 over the bin, against its value at the centre.
+        excess = (1 - (width / lowest / 2) ** 2) ** -2 - 1
+        notes.append(
+            f"Bins of {width:g} Hz are so wide that a flat background comes out about {excess:.0%} "
+            f"too high at {lowest:g} Hz. Use a frequency_resolution of {FINE_SHARE * lowest:g} Hz "
+            "or less."
+        )
     for detector, (frequencies, asd) in result.asd.items():
         if (least := asd.min()) > _LOUDEST:
             notes.append(

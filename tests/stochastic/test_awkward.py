@@ -29,6 +29,33 @@ def test_data_that_are_too_short_get_settings_that_work(seconds):
 
 
 @pytest.mark.parametrize(
+    "options",
+    [{"band": (25.2, 25.8)}, {"band": (20, 23), "notches": (20.4, 22.6)}, {"band": (6, 50)}],
+)
+def test_the_settings_for_short_data_suit_the_band_and_the_notches(options):
+    with pytest.raises(ValueError, match=r"too short.*delta_sigma=None") as error:
+        estimate_omega(strain := make_strain(30), **options)
+    advised = {n: suggested(error, n) for n in ("segment_duration", "frequency_resolution")}
+    assert estimate_omega(strain, delta_sigma=None, **options, **advised).livetime > 0
+
+
+@pytest.mark.parametrize(("duration", "resolution"), [(1, 1 / 32), (8, 32), (1, 4.5)])
+def test_a_suggested_resolution_suits_a_low_band(duration, resolution):
+    options = {"segment_duration": duration, "band": (10, 50)}
+    with pytest.raises(ValueError, match="Use frequency_resolution=") as error:
+        estimate_omega(strain := make_strain(80), frequency_resolution=resolution, **options)
+    advised = suggested(error, "frequency_resolution")
+    assert estimate_omega(strain, frequency_resolution=advised, **options).livetime > 0
+
+
+def test_bins_so_wide_that_they_bias_the_estimate_are_called_out():
+    options = {"segment_duration": 4, "frequency_resolution": 10, "band": (20, 40)}
+    with pytest.warns(UserWarning, match="14% too high at 20 Hz.* 5 Hz or less"):
+        result = estimate_omega(make_strain(600, omega=1e-4, rate=128), **options)
+    assert result.estimate == pytest.approx(1.14e-4, rel=0.07)
+
+
+@pytest.mark.parametrize(
     ("duration", "resolution", "problem"),
     [(4, 1 / 4, "too few averages"), (8, 1 / 32, "too few averages"), (7, 0.5, "part of a frame")],
 )

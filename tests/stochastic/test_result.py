@@ -135,6 +135,9 @@ def test_nothing_counts_twice(runs):
     assert_allclose(both.sigma**-2, runs[0].sigma ** -2 + published.sigma**-2)
     with pytest.raises(ValueError, match="count twice"):
         OmegaResult.combine([both, published])
+    refit = OmegaResult.from_spectrum(*(runs[0].spectrum[c] for c in runs[0].spectrum.dtype.names))
+    with pytest.raises(ValueError, match="count twice"):
+        OmegaResult.combine([runs[0], refit])
 
 
 def test_unlike_results_are_refused(runs):
