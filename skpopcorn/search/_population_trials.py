@@ -73,7 +73,7 @@ def _draw_primaries(
     own = population.sample(n_own, rng)["primary_mass"]
     even = low * (high / low) ** rng.random(n_even)
     drawn = rng.permutation(np.r_[own, even, rng.normal(peak, width, n_peak)])
-    mass = np.clip(drawn, low, high)
+    mass: FloatArray = np.clip(drawn, low, high)
     density = population.mass_density(mass)
     in_peak = np.exp(-(((mass - peak) / width) ** 2) / 2) / (np.sqrt(2 * np.pi) * width)
     proposed = n_own * density + n_even / (mass * np.log(high / low)) + n_peak * in_peak
