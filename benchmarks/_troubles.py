@@ -11,7 +11,7 @@ FALSE_ALARM_PROBABILITY, DETECTION_PROBABILITY = 0.05, 0.9
 # For each duty cycle, roughly DF03's rho_90 in clean noise: where the grid of SNRs starts.
 CLEAN_RHO90 = {1e-3: 0.7, 1e-2: 1.28, 1e-1: 2.82}
 SNR_STEP, HIGHEST_SNR = 1.15, 20.0
-N_PILOT, N_BOOTSTRAP = 300, 300
+N_PILOT, N_BOOTSTRAP = 150, 300
 # Glitches and resonances: None, the simulator's, or ones that it cannot draw.
 KINDS = {
     "clean": (None, None),

@@ -1,7 +1,7 @@
 """Compare DF03, the plain ResNet, the classical rival and the robust network in troublesome noise.
 
     python benchmarks/troublesome_noise.py [--parts simulated real speed training own_noise]
-        [--segments 3000] [--figure FILE] [--data FOLDER]
+        [--segments 2000] [--figure FILE] [--data FOLDER]
 
 FOLDER holds stretches/; the default is $SKPOPCORN_TEST_DATA. troublesome_rival.py tunes the rival.
 """
@@ -47,9 +47,17 @@ STYLES = {
 }
 
 
-def rival(veto=True, resonances=True):
-    steps = [GlitchVeto(threshold=4.6, padding=8)] * veto + [ResonanceFilter()] * resonances
-    return make_pipeline(*steps, BayesianDetector()).fit(draw_noise("clean", 20, SEED))
+def rival(kind="both"):
+    """Return the tuned pipeline; or, told of less trouble, only the steps that are needed."""
+    # The high-pass takes out part of the arches, so that the veto cuts less time.
+    highpass = ResonanceFilter(method="highpass", cutoff=25, width=6)
+    steps = {
+        "both": [highpass, GlitchVeto(threshold=4.2, padding=0), ResonanceFilter()],
+        "glitches": [GlitchVeto(threshold=4.2, padding=8)],
+        "magnetic": [ResonanceFilter()],
+        "clean": [],
+    }
+    return make_pipeline(*steps[kind], BayesianDetector()).fit(draw_noise("clean", 20, SEED))
 
 
 def contenders(kind="both"):
@@ -60,8 +68,7 @@ def contenders(kind="both"):
         "Robust ResNet": ResNetDetector.from_pretrained("robust"),
     }
     if kind in ("clean", "glitches", "magnetic"):
-        # Told which trouble there is, a user would leave out the step for the other.
-        scorers["Rival, told"] = rival(kind == "glitches", kind == "magnetic")
+        scorers["Rival, told"] = rival(kind)
     return {name: each.score_samples for name, each in scorers.items()}
 
 
@@ -179,9 +186,7 @@ def report_real(scorers, noise, stretch):
 def real(arguments):
     noise, stretch = real_slides(arguments.data, n_slides=40)
     # Whitening has removed the band below 20 Hz, and slides whatever the detectors shared.
-    report_real(
-        contenders() | {"Rival, told": rival(resonances=False).score_samples}, noise, stretch
-    )
+    report_real(contenders() | {"Rival, told": rival("glitches").score_samples}, noise, stretch)
     network = ResNetDetector.from_pretrained("robust")
     print(f"robust, at its shipped threshold for 5%: {network.predict(noise).mean():.3f}")
 
@@ -217,7 +222,7 @@ def training(arguments):
         timed_fit(ResNetDetector(simulator=simulator, random_state=1)),
         contenders()["Robust ResNet"],
     ]
-    noise = draw_noise("both", arguments.segments // 2, SEED)
+    noise = draw_noise("both", arguments.segments, SEED)
     scores = [score(noise) for score in scorers]
     for duty_cycle in CLEAN_RHO90:
         bursts = draw_bursts(duty_cycle, len(noise), SEED)
@@ -245,7 +250,7 @@ def main():
     parts = {part.__name__: part for part in (simulated, real, speed, training, own_noise)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
-    parser.add_argument("--segments", type=int, default=3000)
+    parser.add_argument("--segments", type=int, default=2000)
     parser.add_argument("--figure", type=Path)
     parser.add_argument("--data", type=Path, default=os.environ.get("SKPOPCORN_TEST_DATA"))
     arguments = parser.parse_args()

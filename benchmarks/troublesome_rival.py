@@ -30,6 +30,8 @@ CHANGES = [
     *({"first": each, "last": None} for each in (("wiener", 40, 4), ("highpass", 38, 6))),
     *({"first": ("highpass", cutoff, 6)} for cutoff in (11, 25)),
     *({"padding": each} for each in (0, 8, 32)),
+    {"last": ("wiener", 40, 4)},
+    *({"first": ("highpass", cutoff, 6)} for cutoff in (18, 32)),
 ]
 
 
