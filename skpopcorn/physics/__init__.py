@@ -1,5 +1,6 @@
 """Sites, the sky, noise spectra, waveforms, the template bank and populations."""
 
+from ._background import REFERENCE_FREQUENCY
 from ._bank import TemplateBank
 from ._cosmology import YEAR_SECONDS
 from ._model import delay_factors, merger_spectra, time_to_peak

@@ -7,6 +7,8 @@ import numpy as np
 from .._validation import FloatArray
 from . import _table as table
 
+# A background is quoted at this frequency, in Hz.
+REFERENCE_FREQUENCY = 25.0
 # A spectrum only slides along ln f as the redshifted mass changes, so on an even grid in the
 # logarithms the sums over mass and redshift are convolutions.
 _STEP = 0.01

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._validation import FloatArray
+from ..physics import REFERENCE_FREQUENCY
 from ..run import unit_for
 from ._style import COLOURS, get_axes_row
 
@@ -15,7 +16,6 @@ if TYPE_CHECKING:
     from ..stochastic import OmegaResult
 
 _BLUE, _VERMILION = COLOURS[:2]
-_REFERENCE_FREQUENCY = 25.0
 # The bands shown hold this share of the weight. Beyond them the errors dwarf all else.
 _N_BANDS, _WEIGHT_SHOWN = 24, 0.99
 # More segments than this are drawn as an image, so that a year makes a small file.
@@ -159,7 +159,7 @@ class OmegaResultDisplay:
         ax.legend(loc="upper left")
 
     def _shape(self, frequencies: ArrayLike) -> FloatArray:
-        return (np.asarray(frequencies) / _REFERENCE_FREQUENCY) ** self.alpha
+        return (np.asarray(frequencies) / REFERENCE_FREQUENCY) ** self.alpha
 
     def _bands(self) -> tuple[FloatArray, FloatArray, FloatArray]:
         """Return the power law's fit to each band, at the band's mean frequency, with its error."""

@@ -19,6 +19,8 @@ def write_json(path: PathLike, content: Any, indent: int | None = 1) -> None:
 
 def read_json(path: PathLike) -> Any:
     """Read a JSON file, or say that it is not one."""
+    if Path(path).is_dir():
+        raise IsADirectoryError(f"{path} is a folder. Give the JSON file in it.")
     try:
         return json.loads(Path(path).read_bytes())
     except ValueError as error:

@@ -7,7 +7,7 @@ import numpy as np
 from .._html import Overview
 from ..run import format_span
 from ._significance import N_MIXED_RUNS
-from ._summary import format_false_alarms, format_probability, format_range
+from ._summary import cautions, format_false_alarms, format_probability, format_range
 from ._trial_mergers import REFERENCE_SNR
 
 if TYPE_CHECKING:
@@ -39,7 +39,7 @@ def search_overview(result: "SearchResult") -> Overview:
     return Overview(
         f"Search of {'-'.join(result.detectors)} data with the {statistic} statistic",
         _verdict(result.p_value),
-        _explanation(result),
+        _explanation(result) + cautions(result),
         _figures(result),
         [name for name, _ in shown.values()] + ["False alarms"],
         rows,

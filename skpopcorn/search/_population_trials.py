@@ -12,8 +12,8 @@ from ._trial_mergers import LEAST_SNR, TrialMergers
 
 # SNRs are interpolated in a table over the logarithms of total mass and of mass ratio, and summed
 # over bands that begin at these indices of FREQUENCIES.
-_N_MASSES, _N_RATIOS = 128, 16
-_BANDS = np.unique(np.geomspace(1 / FREQUENCIES[1], len(FREQUENCIES), 256).astype(int))[:-1]
+_N_MASSES, _N_RATIOS = 96, 12
+_BANDS = np.unique(np.geomspace(1 / FREQUENCIES[1], len(FREQUENCIES), 160).astype(int))[:-1]
 # Trials are chosen in proportion to the square of their SNR, up to where all are found.
 _SURE_SNR = 12.0
 

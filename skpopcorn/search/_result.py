@@ -8,7 +8,7 @@ import numpy as np
 from .._persistence import PathLike
 from .._validation import FloatArray, check_choice, check_number, check_seconds
 from ..bursts import SLOT_SECONDS
-from ..physics import Population
+from ..physics import REFERENCE_FREQUENCY, Population
 from ..run import read_json, write_csv, write_json
 from ._overview import search_overview
 from ._rate import rate_interval
@@ -19,7 +19,6 @@ from ._trial_mergers import REFERENCE_SNR
 _FORMAT, _FORMAT_VERSION = "skpopcorn-search", 1
 TABLES = ("candidates", "background", "counts")
 _ALL_TABLES = (*TABLES, "population_counts")
-_OMEGA_FREQUENCY = 25.0
 # The rate of bursts is fitted up to this error of the exposure. Far past it, the fit overflows.
 _ABSURD_ERROR = 10.0
 
@@ -227,7 +226,7 @@ class SearchResult:
         low, high = self.merger_rate_interval(level)
         population = self.population
         assert population is not None
-        each = float(population.omega(_OMEGA_FREQUENCY)) / population.local_rate
+        each = float(population.omega(REFERENCE_FREQUENCY)) / population.local_rate
         # Mergers may be too heavy to give anything at that frequency, at any rate.
         return low * each, high * each if each else 0.0
 

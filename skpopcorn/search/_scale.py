@@ -22,11 +22,11 @@ def why_unscaled(white: Strain) -> str:
     assert white.asd is not None
     for name in white.detectors:
         asd = np.interp(FREQUENCIES, *white.asd[name])
-        floor = np.median(_between(asd, 60, 250))
+        floor = np.median(_band(asd, 60, 250))
         if not _FLOORS[0] < floor < _FLOORS[1]:
             return f"{name}'s noise is not in units of strain, so it was whitened or rescaled"
-        falls = np.median(_between(asd, 20, 25)) > _LEAST_FALL * np.median(_between(asd, 30, 45))
-        quietest = np.median(_between(asd, 20, 324).reshape(-1, _BINS_IN_A_BAND), axis=1).min()
+        falls = np.median(_band(asd, 20, 25)) > _LEAST_FALL * np.median(_band(asd, 30, 45))
+        quietest = np.median(_band(asd, 20, 324).reshape(-1, _BINS_IN_A_BAND), axis=1).min()
         if not falls or quietest < floor / 3:
             return f"{name}'s noise is not shaped like a detector's, so it was whitened or filtered"
     # Trial mergers are whitened with the search's own reading of the spectra, which may be a guess.
@@ -47,5 +47,5 @@ def _passed(white: Strain, name: str) -> FloatArray:
     return np.where(is_kept, np.interp(FREQUENCIES, frequencies, asd), np.inf)
 
 
-def _between(asd: FloatArray, low: float, high: float) -> FloatArray:
+def _band(asd: FloatArray, low: float, high: float) -> FloatArray:
     return asd[(low <= FREQUENCIES) & (high > FREQUENCIES)]

@@ -26,10 +26,25 @@ def summarise(result: "SearchResult", n_candidates: int) -> str:
         f"an hour, a duty cycle of {format_range(result.duty_cycle_interval())}",
         *_astrophysics(result),
         *_candidates(result, n_candidates),
+        *cautions(result),
     ]
     if any(gap["reason"] != "filter edges" for gap in result.gaps or ()):
         lines.append(f"Not searched: {describe_gaps(result.gaps or ())}.")
     return "\n".join(lines + first_few(list_problems(result)))
+
+
+def cautions(result: "SearchResult") -> list[str]:
+    """Return a sentence for each figure that the trial mergers hardly support."""
+    notes, counts = [], result.population_counts
+    if counts is not None:
+        error = result.population_exposure_error or 0
+        if error > _ROUGH_ERROR or not counts["exposure"].any():
+            notes.append(f"The share of the population that is found is poorly known: {_WHY_ROUGH}")
+    if "p_astro" in (result.candidates.dtype.names or ()) and (
+        result.exposure_error >= USELESS_ERROR or not result.counts["exposure"].any()
+    ):
+        notes.append(f"p_astro is mostly its prior here: {_WHY_ROUGH}")
+    return notes
 
 
 def list_problems(result: "SearchResult") -> list[str]:
@@ -50,11 +65,7 @@ def _astrophysics(result: "SearchResult") -> list[str]:
         f"Omega_gw at 25 Hz is {format_range(result.omega_interval())}",
         f"  assuming Power Law + Peak: {result.population!r}",
     ]
-    lines += [f"  and without {format_span(sum(unscaled.values()))}: {reason}"] * bool(reason)
-    error = result.population_exposure_error or 0
-    if error > _ROUGH_ERROR or not result.population_counts["exposure"].any():
-        lines.append(f"  The share that is found is poorly known: {_WHY_ROUGH}")
-    return lines
+    return lines + [f"  and without {format_span(sum(unscaled.values()))}: {reason}"] * bool(reason)
 
 
 def _candidates(result: "SearchResult", n_candidates: int) -> list[str]:
@@ -71,8 +82,6 @@ def _candidates(result: "SearchResult", n_candidates: int) -> list[str]:
             f"{row['gps_time']:16.3f}  {row['statistic']:9.1f}  {snr}{chance}"
             + format_false_alarms(row["false_alarm_rate"], result.background_livetime)
         )
-    if has_p and (result.exposure_error >= USELESS_ERROR or not result.counts["exposure"].any()):
-        lines.append(f"p_astro is mostly its prior here: {_WHY_ROUGH}")
     return lines
 
 

@@ -6,13 +6,13 @@ from typing import NamedTuple, TypedDict
 import numpy as np
 
 from .._validation import FloatArray
-from ..physics import overlap_reduction
+from ..physics import REFERENCE_FREQUENCY, overlap_reduction
 from ..run import Block, Gap, list_gaps
 from ..strain import TIME_TOLERANCE, intersect_intervals, merge_intervals, subtract_intervals
 from ._condition import Conditioned, condition, piece_seconds
 from ._gates import GATE_CONTEXT, apply_gates
 from ._scatter import OVERLAP_CORRELATION, bias_factor
-from ._settings import HUBBLE_CONSTANT, REFERENCE_FREQUENCY, Settings
+from ._settings import HUBBLE_CONSTANT, Settings
 from ._spectra import Spectra
 
 # The delta-sigma cut looks through these power laws, which weigh low, middle and high frequencies.

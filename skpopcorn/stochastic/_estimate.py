@@ -12,6 +12,7 @@ from .._progress import progress_bar, verbosity
 from .._validation import check_seconds
 from .._version import __version__
 from ..io import ReadOptions
+from ..physics import REFERENCE_FREQUENCY
 from ..run import (
     BlockStore,
     Needs,
@@ -26,7 +27,7 @@ from ..strain import GapWarning, Strain
 from ._block import Outcome, block_context, correlate_block
 from ._grid import Job, analyse_on_one_grid
 from ._result import OmegaResult
-from ._settings import DEFAULT_BAND, REFERENCE_FREQUENCY, Settings, check_settings
+from ._settings import DEFAULT_BAND, Settings, check_settings
 from ._summary import cautions
 from ._totals import add_up
 

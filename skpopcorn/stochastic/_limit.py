@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from ._settings import REFERENCE_FREQUENCY
+from ..physics import REFERENCE_FREQUENCY
 from ._tables import Table
 
 # The calibration factor is a Gaussian about 1, out to this many deviations, and above this floor.

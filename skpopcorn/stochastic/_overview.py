@@ -3,8 +3,8 @@
 from typing import TYPE_CHECKING
 
 from .._html import Overview
+from ..physics import REFERENCE_FREQUENCY
 from ..run import format_span
-from ._settings import REFERENCE_FREQUENCY
 from ._summary import cautions, with_error
 
 if TYPE_CHECKING:

@@ -11,7 +11,6 @@ from ..run import Sampling
 from ._notches import read_notches
 
 DEFAULT_BAND = (20, 1726)
-REFERENCE_FREQUENCY = 25.0
 # 67.66 km/s/Mpc (Planck 2018), in Hz.
 HUBBLE_CONSTANT = 67.66 / 3.0856775814913673e19
 # Shares of the Nyquist frequency. Resampling is exact to the first, and our filter to the second.

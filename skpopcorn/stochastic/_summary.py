@@ -4,8 +4,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..physics import REFERENCE_FREQUENCY
 from ..run import describe_gaps, first_few, format_span
-from ._settings import FINE_SHARE, REFERENCE_FREQUENCY
+from ._settings import FINE_SHARE
 
 if TYPE_CHECKING:
     from ._result import OmegaResult
