@@ -89,6 +89,10 @@ def load(path: PathLike) -> Any:
     estimator
         The estimator, fitted if it was when saved.
 
+    See Also
+    --------
+    skpopcorn.search.SearchResult : Its ``from_json`` opens a search's result.
+
     Examples
     --------
     >>> import tempfile

@@ -27,6 +27,11 @@ class BurstStatistic(Statistic):
     See Also
     --------
     Statistic : The interface, for a statistic of your own.
+
+    References
+    ----------
+    Yamamoto, Kuroyanagi and Liu, arXiv:2208.13156, Eq. (2.8), whose one-sample burst is here a
+    window of a few modes.
     """
 
     @property

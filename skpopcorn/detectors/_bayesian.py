@@ -43,6 +43,15 @@ class BayesianDetector(StatisticDetector):
     n_times_ : int
         The fitted segment length.
 
+    See Also
+    --------
+    DF03Detector : Maximises the same likelihood, and needs no prior.
+    DutyCyclePosterior : The posterior behind this Bayes factor.
+
+    References
+    ----------
+    Yamamoto, Kuroyanagi and Liu, arXiv:2208.13156, Eq. (2.8), integrated and not maximised.
+
     Examples
     --------
     >>> from skpopcorn import BayesianDetector, PopcornSimulator

@@ -56,6 +56,16 @@ class CoherentDetector(SeparatedDetector):
     n_times_ : int
         The fitted segment length, which is at least a quarter of a second.
 
+    See Also
+    --------
+    TemplateDetector : The same with waveforms, for black-hole mergers.
+    skpopcorn.search_strain : The same statistic, for a whole run.
+
+    References
+    ----------
+    Yamamoto, Kuroyanagi and Liu, arXiv:2208.13156, Eq. (2.8), with a slot of 1/8 s in place of each
+    sample.
+
     Examples
     --------
     A burst that reaches Livingston 7 ms before Hanford, inverted, and then a far louder glitch:

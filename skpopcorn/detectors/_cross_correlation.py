@@ -36,6 +36,15 @@ class CrossCorrelationDetector(StatisticDetector):
     n_times_ : int
         The fitted segment length.
 
+    See Also
+    --------
+    DF03Detector : Gains from the signal's being intermittent.
+    skpopcorn.estimate_omega : Cross-correlation for separated detectors' real strain.
+
+    References
+    ----------
+    Yamamoto, Kuroyanagi and Liu, arXiv:2208.13156, Eqs. (A1) and (A2).
+
     Examples
     --------
     >>> from skpopcorn import CrossCorrelationDetector, PopcornSimulator

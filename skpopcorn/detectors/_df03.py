@@ -57,6 +57,18 @@ class DF03Detector(StatisticDetector):
     n_times_ : int
         The fitted segment length.
 
+    See Also
+    --------
+    BayesianDetector : Integrates the same likelihood over a prior.
+    GlitchVeto : Goes before it, in real noise.
+    skpopcorn.likelihood.df03_log_ratio : The ratio at given parameters.
+
+    References
+    ----------
+    Drasco and Flanagan, arXiv:gr-qc/0210032.
+
+    Yamamoto, Kuroyanagi and Liu, arXiv:2208.13156, Eqs. (2.7) to (2.9).
+
     Examples
     --------
     >>> from skpopcorn import DF03Detector, PopcornSimulator

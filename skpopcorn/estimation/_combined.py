@@ -26,6 +26,11 @@ class CombinedPosterior:
         The natural log of the evidence for a background over that for noise alone.
     n_segments : int
         How many segments were combined.
+
+    See Also
+    --------
+    skpopcorn.DutyCyclePosterior : Its ``combine`` makes one.
+    skpopcorn.plotting.PosteriorDisplay : Draws a posterior.
     """
 
     def __init__(

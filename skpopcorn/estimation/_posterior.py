@@ -46,6 +46,16 @@ class DutyCyclePosterior(RegressorMixin, SegmentEstimator):
     n_times_ : int
         The segment length, if ``fit`` was given segments.
 
+    See Also
+    --------
+    BayesianDetector : Says whether there is a signal at all.
+    DutyCycleRegressor, DutyCycleClassifier : The paper's networks for the same job.
+
+    References
+    ----------
+    Yamamoto, Kuroyanagi and Liu, arXiv:2208.13156, Eq. (2.8) for the likelihood and Eq. (2.6) for
+    the SNR.
+
     Examples
     --------
     >>> from skpopcorn import DutyCyclePosterior, PopcornSimulator

@@ -66,6 +66,12 @@ def read_strain(
     -------
     Strain
 
+    See Also
+    --------
+    Strain : What it returns, and how to make one from arrays.
+    skpopcorn.datasets.fetch_gwosc : Downloads open strain.
+    search_strain : Takes the same inputs, and reads a long run block by block.
+
     Examples
     --------
     >>> import tempfile

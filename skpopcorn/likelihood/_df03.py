@@ -41,6 +41,16 @@ def df03_log_ratio(
     ndarray of shape (n_segments, \*parameter_shape)
         :math:`\ln\lambda`; of shape (n_segments,) when both parameters are numbers.
 
+    See Also
+    --------
+    skpopcorn.DF03Detector : Its maximum, as a classifier.
+
+    References
+    ----------
+    Drasco and Flanagan, arXiv:gr-qc/0210032.
+
+    Yamamoto, Kuroyanagi and Liu, arXiv:2208.13156, Eqs. (2.8) and (2.9).
+
     Examples
     --------
     >>> import numpy as np

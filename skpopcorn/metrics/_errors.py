@@ -43,6 +43,15 @@ def bias(y_true: ArrayLike, y_pred: ArrayLike) -> Any:
     ndarray of shape (n_targets,), or float
         The bias.
 
+    See Also
+    --------
+    rms_error : The size of the errors.
+    errors_by_value : Both, at each injected value.
+
+    References
+    ----------
+    Yamamoto, Kuroyanagi and Liu, arXiv:2208.13156, Eq. (5.2).
+
     Examples
     --------
     >>> from skpopcorn.metrics import bias
@@ -65,6 +74,15 @@ def rms_error(y_true: ArrayLike, y_pred: ArrayLike) -> Any:
     ndarray of shape (n_targets,), or float
         The RMS error.
 
+    See Also
+    --------
+    bias : The mean of the errors.
+    errors_by_value : Both, at each injected value.
+
+    References
+    ----------
+    Yamamoto, Kuroyanagi and Liu, arXiv:2208.13156, Eq. (5.3).
+
     Examples
     --------
     >>> from skpopcorn.metrics import rms_error
@@ -86,6 +104,15 @@ def errors_by_value(y_true: ArrayLike, y_pred: ArrayLike) -> ErrorsByValue:
     -------
     ErrorsByValue
         With ``values``, ``bias``, ``std``, ``rms`` and ``count``.
+
+    See Also
+    --------
+    bias, rms_error : One figure for all values.
+    skpopcorn.plotting.EstimationErrorDisplay : Draws such errors.
+
+    References
+    ----------
+    Yamamoto, Kuroyanagi and Liu, arXiv:2208.13156, Eqs. (5.2) and (5.3).
 
     Examples
     --------

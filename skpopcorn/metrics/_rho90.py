@@ -48,6 +48,15 @@ def rho90_score(
         rho_90. With a warning: 1000 if it is never reached, and the lowest injected SNR if it
         is passed there already.
 
+    See Also
+    --------
+    make_rho90_scorer : The same, for model selection.
+    sensitivity_curve : The same, over duty cycles and with errors.
+
+    References
+    ----------
+    Yamamoto, Kuroyanagi and Liu, arXiv:2208.13156, Section IV B, with Eq. (2.6) for the SNR.
+
     Examples
     --------
     >>> from skpopcorn import CrossCorrelationDetector, PopcornSimulator

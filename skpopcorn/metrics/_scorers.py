@@ -50,6 +50,14 @@ def make_roc_scorer(false_alarm_probability: float = 0.05) -> "_RocScorer":
     callable
         ``scorer(estimator, X, y)``; greater is better.
 
+    See Also
+    --------
+    make_rho90_scorer : Scores by the SNR that is needed.
+
+    References
+    ----------
+    Yamamoto, Kuroyanagi and Liu, arXiv:2208.13156, Eq. (4.5) for the false-alarm probability.
+
     Examples
     --------
     >>> from sklearn.model_selection import cross_val_score
@@ -99,6 +107,15 @@ def make_rho90_scorer(
     -------
     callable
         ``scorer(estimator, X, y=None)``; greater is better. Without ``y``, all of ``X`` is noise.
+
+    See Also
+    --------
+    rho90_score : The figure itself.
+    make_roc_scorer : Scores on the signals that are given.
+
+    References
+    ----------
+    Yamamoto, Kuroyanagi and Liu, arXiv:2208.13156, Section IV B.
 
     Examples
     --------

@@ -135,6 +135,15 @@ def sensitivity_curve(
     SensitivityCurve
         With ``rho90``, ``rho90_std`` and ``reached``.
 
+    See Also
+    --------
+    rho90_score : One point of it, in your own noise.
+    skpopcorn.plotting.SensitivityCurveDisplay : Measures and draws it.
+
+    References
+    ----------
+    Yamamoto, Kuroyanagi and Liu, arXiv:2208.13156, Section IV B.
+
     Examples
     --------
     >>> from skpopcorn import CrossCorrelationDetector

@@ -34,6 +34,15 @@ checkpoint, callbacks, device, random_state, verbose : optional
     net_, history_, provenance_, n_times_ : object
         As for :class:`ResNetDetector`.
 
+    See Also
+    --------
+    DutyCycleRegressor : Point estimates.
+    DutyCyclePosterior : The exact probability of each class.
+
+    References
+    ----------
+    Yamamoto, Kuroyanagi and Liu, arXiv:2208.13156, Table III and Eq. (5.4).
+
     Examples
     --------
     >>> from skpopcorn import DutyCycleClassifier, PopcornSimulator

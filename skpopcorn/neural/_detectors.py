@@ -87,6 +87,15 @@ class ResNetDetector(RobustTraining):
     n_times_ : int
         The fitted segment length.
 
+    See Also
+    --------
+    CNNDetector : The paper's other two networks.
+    DF03Detector : The likelihood that it is compared with.
+
+    References
+    ----------
+    Yamamoto, Kuroyanagi and Liu, arXiv:2208.13156, Table III, with Eq. (4.2) for the input.
+
     Examples
     --------
     >>> from skpopcorn import PopcornSimulator, ResNetDetector
@@ -187,6 +196,15 @@ class CNNDetector(NetworkDetector):
 learning_rate, batch_size, max_epochs, max_steps, warm_start, checkpoint, callbacks, device, \
 random_state, verbose : optional
         As for :class:`ResNetDetector`, whose attributes it also has.
+
+    See Also
+    --------
+    ResNetDetector : The paper's residual network.
+    DF03Detector : The likelihood that it is compared with.
+
+    References
+    ----------
+    Yamamoto, Kuroyanagi and Liu, arXiv:2208.13156, Tables I and II, with Eq. (4.2) for the input.
 
     Examples
     --------

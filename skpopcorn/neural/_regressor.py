@@ -48,6 +48,16 @@ checkpoint, callbacks, device, random_state, verbose : optional
     net_, history_, provenance_, n_times_ : object
         As for :class:`ResNetDetector`.
 
+    See Also
+    --------
+    DutyCycleClassifier : The decade alone.
+    DutyCyclePosterior : The exact posterior, with intervals.
+
+    References
+    ----------
+    Yamamoto, Kuroyanagi and Liu, arXiv:2208.13156, Table III, with Eq. (5.1) for the targets and
+    Eq. (3.15) for the loss.
+
     Examples
     --------
     >>> from skpopcorn import DutyCycleRegressor, PopcornSimulator

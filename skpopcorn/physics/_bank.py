@@ -26,6 +26,10 @@ class TemplateBank:
         masses. Spins are along the orbit's axis, from -1 to 1. With three columns the last is
         the spin of both, and with two there is none.
 
+    See Also
+    --------
+    skpopcorn.bursts.TemplateStatistic : Searches with a bank.
+
     References
     ----------
     .. [1] Pratten et al., arXiv:2001.11412.

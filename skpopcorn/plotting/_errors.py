@@ -30,6 +30,10 @@ class EstimationErrorDisplay:
     figure_ : matplotlib Figure
         Their figure.
 
+    See Also
+    --------
+    skpopcorn.metrics.errors_by_value : The numbers.
+
     Examples
     --------
     >>> from skpopcorn import DutyCyclePosterior, PopcornSimulator

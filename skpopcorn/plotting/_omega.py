@@ -52,6 +52,10 @@ class OmegaResultDisplay:
     line_ : matplotlib Line2D
         The power law.
 
+    See Also
+    --------
+    skpopcorn.report.write_report : A page with this figure and the rest of the result.
+
     Examples
     --------
     >>> import numpy as np

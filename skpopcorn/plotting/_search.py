@@ -48,6 +48,10 @@ class SearchResultDisplay:
     background_line_ : matplotlib Line2D
         The time slides.
 
+    See Also
+    --------
+    skpopcorn.report.write_report : A page with this figure and the rest of the result.
+
     Examples
     --------
     >>> import numpy as np

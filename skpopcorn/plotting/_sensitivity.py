@@ -35,6 +35,11 @@ class SensitivityCurveDisplay:
     line_ : matplotlib Line2D
         The curve.
 
+    See Also
+    --------
+    EfficiencyCurveDisplay : The detection probabilities behind it.
+    skpopcorn.metrics.sensitivity_curve : The numbers.
+
     Examples
     --------
     >>> from skpopcorn import CrossCorrelationDetector
@@ -138,6 +143,10 @@ class EfficiencyCurveDisplay:
         Their figure.
     lines_ : list of matplotlib Line2D
         The curves.
+
+    See Also
+    --------
+    SensitivityCurveDisplay : Where each line reaches 90%.
 
     Examples
     --------

@@ -41,6 +41,10 @@ class LikelihoodSurfaceDisplay:
     mesh_ : matplotlib QuadMesh
         The colours.
 
+    See Also
+    --------
+    PosteriorDisplay : The same likelihood, with a prior and the noise level marginalised.
+
     Examples
     --------
     >>> from skpopcorn import DF03Detector, PopcornSimulator
@@ -172,6 +176,10 @@ class PosteriorDisplay:
         The density.
     contours_ : matplotlib ContourSet
         The credible regions.
+
+    See Also
+    --------
+    skpopcorn.DutyCyclePosterior : The estimator.
 
     Examples
     --------

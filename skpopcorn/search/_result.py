@@ -83,6 +83,11 @@ class SearchResult:
         For pictures of the five loudest candidates: each one's ``gps_time``, and the
         ``gps_start``, ``sample_rate`` and ``data`` of a second of whitened strain around it.
 
+    See Also
+    --------
+    skpopcorn.plotting.SearchResultDisplay : Draws it.
+    skpopcorn.report.write_report : Writes it as one page.
+
     Examples
     --------
     >>> import numpy as np

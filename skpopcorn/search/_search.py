@@ -122,6 +122,10 @@ def search_strain(
     --------
     skpopcorn.bursts.Statistic : The interface for a statistic of your own.
 
+    References
+    ----------
+    Smith and Thrane, arXiv:1712.00688, for the mixture over stretches of time.
+
     Examples
     --------
     >>> import numpy as np

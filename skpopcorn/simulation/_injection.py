@@ -49,6 +49,15 @@ def inject(
     ndarray of shape (n_segments, 2, n_times)
         The sum: float32 for float32 input, otherwise float64.
 
+    See Also
+    --------
+    skpopcorn.PopcornSimulator : The same signal, in simulated noise.
+    skpopcorn.MergerSimulator : Its ``inject`` adds mergers to raw strain.
+
+    References
+    ----------
+    Yamamoto, Kuroyanagi and Liu, arXiv:2208.13156, Eqs. (2.5) and (2.6).
+
     Examples
     --------
     >>> import numpy as np

@@ -76,6 +76,10 @@ class MergerSimulator(BaseSimulator):
     --------
     skpopcorn.physics.Population : Masses, redshifts and the rate.
 
+    References
+    ----------
+    Pratten et al., arXiv:2001.11412, for IMRPhenomXAS.
+
     Examples
     --------
     >>> from skpopcorn import MergerSimulator

@@ -57,6 +57,11 @@ class GlitchVeto(TransformerMixin, SegmentEstimator, auto_wrap_output_keys=None)
     n_times_ : int
         Length of the segments passed to ``fit``, which is optional.
 
+    See Also
+    --------
+    Whitener, ResonanceFilter : Steps that go before it.
+    skpopcorn.search_strain : Weighs glitches itself, and needs no veto.
+
     Examples
     --------
     >>> import numpy as np

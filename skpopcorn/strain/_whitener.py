@@ -61,6 +61,11 @@ class Whitener(TransformerMixin, SegmentEstimator, auto_wrap_output_keys=None): 
     n_times_ : int
         Length of the training segments.
 
+    See Also
+    --------
+    Strain : Its ``whiten`` follows noise that drifts.
+    GlitchVeto : The next step, in real noise.
+
     Examples
     --------
     >>> import numpy as np
