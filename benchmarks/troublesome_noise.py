@@ -117,7 +117,7 @@ def draw_figure(false_alarms, limits, path):
     figure, axes = plt.subplot_mosaic(
         [["alarms"] * 3, list(CLEAN_RHO90)], figsize=(11, 7.5), layout="constrained"
     )
-    top = 1.2
+    top = 1.6  # a ratio above it is written as a number
     for number, (name, (colour, marker)) in enumerate(STYLES.items()):
         shift, style = 0.17 * (number - 1.5), {"color": colour, "fmt": marker}
         draws = 100 * np.array([false_alarms[kind, name] for kind in KINDS])
@@ -154,6 +154,7 @@ def draw_figure(false_alarms, limits, path):
     axes["alarms"].legend(loc="upper left")
     for duty_cycle in CLEAN_RHO90:
         ax = axes[duty_cycle]
+        ax.tick_params(axis="x", labelsize=8.5)
         ax.axhline(1, color="grey", linewidth=0.8)
         ax.set(
             title=f"Duty cycle {duty_cycle:g}",
@@ -167,9 +168,13 @@ def draw_figure(false_alarms, limits, path):
     figure.savefig(path, dpi=100)
 
 
-def report_real(scorers, noise, stretch):
+def report_real(scorers, noise, stretch, lowest=0.0):
     """Print the share found, with a bootstrap over stretches, whose slides share their noise."""
     signals = inject(noise, DUTY_CYCLE, SNR, random_state=12)
+    if lowest:  # a share of the rate, below which the injections are removed as the noise was
+        spectra = np.fft.rfft(signals - noise)
+        spectra[..., np.fft.rfftfreq(noise.shape[2]) < lowest] = 0
+        signals = noise + np.fft.irfft(spectra, noise.shape[2])
     groups = [np.flatnonzero(stretch == k) for k in np.unique(stretch)]
     draws = np.random.default_rng(13).integers(len(groups), size=(500, len(groups)))
     rows = [np.arange(len(noise)), *(np.concatenate([groups[k] for k in draw]) for draw in draws)]
@@ -243,7 +248,8 @@ def own_noise(arguments):
     print(f"from {np.sum(stretch % 2 == 0)} segments")
     noise, stretch = real_slides(arguments.data, n_slides=40)
     scorers = {name: contenders()[name] for name in ("Rival", "Robust ResNet")} | {"Own": own}
-    report_real(scorers, noise[stretch % 2 == 1], stretch[stretch % 2 == 1])
+    scorers["Rival, told"] = rival("glitches").score_samples
+    report_real(scorers, noise[stretch % 2 == 1], stretch[stretch % 2 == 1], lowest=20 / 1024)
 
 
 def main():

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
+from scipy import fft, signal
 
 from .._validation import BATCH_SAMPLES, FloatArray, IntArray
 from ..simulation import PopcornSimulator, Troubles, add_bursts, measure_noise_std
@@ -17,6 +17,9 @@ _GROUP = 8  # segments that are spared together
 _DRIFT_SHARE, _HOLE_SHARE, _LOW_CUT_SHARE = 0.25, 0.05, 0.15
 # A segment of the user's is shown about this often as it is, and otherwise as a time slide.
 _PLAIN_USES, _MOST_PLAIN = 4, 0.75
+# A band counts as suppressed where the noise has under this share of its usual power.
+_SUPPRESSED = 0.6
+_SPECTRUM_FRAME, _SPECTRUM_SAMPLES = 512, 2**21
 
 
 class Examples(NamedTuple):
@@ -65,6 +68,8 @@ class Injected:
         size = max(1, BATCH_SAMPLES // X.shape[2])
         parts = np.array_split(rows, -(-len(rows) // size))
         self._levels = np.concatenate([measure_noise_std(X[part].astype(float)) for part in parts])
+        some = slice(max(16, _SPECTRUM_SAMPLES // X.shape[2]))
+        self._gain = _whitening_gain(X[rows[some]] / self._levels[some, :, None])
 
     def draw(self, count: int, rng: np.random.Generator, *, signals: bool) -> Examples:
         """Return segments and their labels."""
@@ -78,11 +83,32 @@ class Injected:
         ):
             if rng.random() > self._plain_share:
                 segment[1] = np.roll(segment[1], rng.integers(X.shape[2])) * rng.choice([-1, 1])
+            added = np.zeros_like(segment)
             if is_troubled:
-                self._troubles.add(segment, levels, rng)
+                self._troubles.add(added, levels, rng)
             if snr > 0:
-                add_bursts(segment, duty_cycle, snr, levels, rng)
+                add_bursts(added, duty_cycle, snr, levels, rng)
+            if self._gain is not None and (is_troubled or snr > 0):
+                added = fft.irfft(fft.rfft(added) * self._gain, X.shape[2])
+            segment += added
         return Examples(X, (table[:, 1] > 0).astype(np.int64), n_troubles)
+
+
+def _whitening_gain(noise: FloatArray) -> FloatArray | None:
+    """Return a filter that suppresses what is suppressed in this noise; None if nothing is.
+
+    Whitening empties some bands, of signal and noise alike. A white injection would stand alone
+    there, and the network would learn to find that, and nothing that real data could hold.
+    """
+    n_times = noise.shape[2]
+    frame = min(_SPECTRUM_FRAME, n_times)
+    frequencies, power = signal.welch(noise, nperseg=frame, detrend=False, return_onesided=False)
+    power = np.median(power, axis=0)[:, : frame // 2]
+    usual = np.array([np.median(each[each > 0.1 * np.quantile(each, 0.9)]) for each in power])
+    share = (power / (_SUPPRESSED * usual[:, None])).min(axis=0).clip(max=1)
+    if share.min() == 1:
+        return None
+    return np.sqrt(np.interp(fft.rfftfreq(n_times), frequencies[: frame // 2], share))
 
 
 def _add_flaws(segment: FloatArray, rng: np.random.Generator) -> None:

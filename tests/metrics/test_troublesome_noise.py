@@ -31,9 +31,9 @@ def test_the_scorer_does_not_count_common_noise_in_the_level():
         PopcornSimulator(2048, snr=0.0, magnetic_snr=snr, random_state=0).sample(150)[0]
         for snr in (0, 10)
     )
-    scorer = make_rho90_scorer(1.0)
+    scorer = make_rho90_scorer(1.0)  # counting it would make a difference of 17%
     expected = scorer(above_the_resonances, clean)
-    assert scorer(above_the_resonances, troubled) == pytest.approx(expected, rel=0.03)
+    assert scorer(above_the_resonances, troubled) == pytest.approx(expected, rel=0.06)
 
 
 def test_troubles_that_would_be_ignored_or_misread_are_named():

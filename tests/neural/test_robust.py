@@ -11,6 +11,7 @@ from sklearn.metrics import roc_auc_score
 from skorch.callbacks import Callback
 
 import skpopcorn as sp
+from skpopcorn.neural._examples import Injected
 from skpopcorn.neural._front_end import FrontEnd
 from skpopcorn.neural._inference import normalise
 from skpopcorn.simulation import inject
@@ -140,6 +141,18 @@ def test_one_call_on_the_users_noise_learns_what_the_detectors_share():
     assert detector.predict(own(400, 1)).mean() < 0.11
     signals = inject(own(200, 2), 0.02, 6.0, random_state=0)
     assert np.mean(detector.predict_proba(signals)[:, 1] > 0.5) > 0.8
+
+
+def test_injections_stay_out_of_a_band_that_whitening_emptied():
+    def low_power(X):
+        return np.mean(np.abs(np.fft.rfft(X * np.hanning(2048), norm="ortho")[..., :60]) ** 2)
+
+    X = sp.ResonanceFilter(method="highpass").transform(noise(40, 2048))
+    loud = sp.PopcornSimulator(duty_cycle=0.1, snr=45.0, signal_fraction=1.0)
+    source = Injected(X, np.arange(40), loud, n_draws=40)
+    injected = source.draw(40, np.random.default_rng(0), signals=True).X
+    assert injected.var() == pytest.approx(2 * X.var(), rel=0.1)
+    assert low_power(injected) < 1e-3 * low_power(inject(X, 0.1, 45.0, random_state=0))
 
 
 def test_labelled_segments_train_it_and_a_warm_start_keeps_its_kind(trained):
