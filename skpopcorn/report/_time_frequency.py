@@ -30,13 +30,13 @@ def draw_excerpt(figure: Figure, excerpt: dict[str, Any], detectors: tuple[str, 
     """Draw one of a search's ``excerpts``."""
     data, rate = excerpt["data"], excerpt["sample_rate"]
     times = excerpt["gps_start"] - excerpt["gps_time"] + np.arange(data.shape[1]) / rate
-    frequencies = np.geomspace(20, min(400, 0.4 * rate), 90)
+    frequencies = np.geomspace(20, 0.4 * rate, 90)
     near, shown = ((times >= low) & (times <= high) for low, high in (_NEAR, _SHOWN))
     maps = [energies(data, rate, frequencies, q) for q in _QUALITIES]
     best = max(maps, key=lambda each: each.sum(axis=0)[:, near].max())[..., shown]
     top = np.clip(best.max(axis=(1, 2)).min(), _LEAST_TOP, _MOST_TOP)
     extent = (*times[shown][[0, -1]], *np.log(frequencies[[0, -1]]))
-    ticks = [f for f in (32, 64, 128, 256) if f < frequencies[-1]]
+    ticks = 2 ** np.arange(5, int(np.log2(frequencies[-1])) + 1)
     axes = figure.subplots(2, sharex=True, sharey=True)
     for ax, name, energy in zip(axes, detectors, best, strict=True):
         image = ax.imshow(energy, vmin=0, vmax=top, origin="lower", aspect="auto", extent=extent)

@@ -38,7 +38,7 @@ def search_overview(result: "SearchResult") -> Overview:
     ]
     return Overview(
         f"Search of {'-'.join(result.detectors)} data with the {statistic} statistic",
-        _verdict(result.p_value),
+        _verdict(result),
         _explanation(result) + cautions(result),
         _figures(result),
         [name for name, _ in shown.values()] + ["False alarms"],
@@ -46,19 +46,29 @@ def search_overview(result: "SearchResult") -> Overview:
     )
 
 
-def _verdict(p_value: float) -> str:
-    strength = "Strong" if p_value <= _STRONG else "Some" if p_value <= _SOME else "No"
+def _count_clear(result: "SearchResult") -> int:
+    """Return how many candidates are louder than every slide."""
+    rates = result.candidates["false_alarm_rate"]
+    return int(np.sum(rates * result.background_livetime < 1 + 1e-9))
+
+
+def _verdict(result: "SearchResult") -> str:
+    p = result.p_value
+    # With few slides no signal, however loud, can bring the p-value down.
+    if p > _SOME and _count_clear(result):
+        return "Undecided: there are too few time slides to judge the loudest candidate."
+    strength = "Strong" if p <= _STRONG else "Some" if p <= _SOME else "No"
     return f"{strength} evidence of bursts common to both detectors."
 
 
 def _explanation(result: "SearchResult") -> list[str]:
-    p, candidates = result.p_value, result.candidates
-    if p > _SOME:
+    p, n_clear = result.p_value, _count_clear(result)
+    if p > _SOME and not n_clear:
         often = f"in {p:.0%} of runs like this one"
         return [f"Noise alone gives as much {often}. Rarer or fainter bursts are not ruled out."]
     at_most = "at most " * (p * N_MIXED_RUNS < 1)
     sentences = [f"Noise alone gives as much in {at_most}1 of {float(f'{1 / p:.2g}'):,.0f} runs."]
-    if n_clear := np.sum(candidates["false_alarm_rate"] * result.background_livetime < 1 + 1e-9):
+    if n_clear:
         who = "One candidate is" if n_clear == 1 else f"{n_clear:,} candidates are"
         sentences.append(f"{who} louder than every time slide.")
         if p > _STRONG:

@@ -46,5 +46,8 @@ def omega_overview(result: "OmegaResult", calibration_error: float = 0.0) -> Ove
         times = f"{format_span(result.livetime)} of {format_span(result.coincident_time)}"
         figures.append(("Used", f"{times}, in {used.sum():,} of {len(used):,} segments"))
         figures.append(("Gates", f"{len(result.gates):,}"))
+    if n_given := sum("spectrum_digest" in part for part in result.settings.get("parts", ())):
+        spectra = "One spectrum" if n_given == 1 else f"{n_given:,} spectra"
+        figures.append(("Combined without times", f"{spectra}, in the estimate but in no livetime"))
     source = f"{'-'.join(result.detectors)} data" if result.detectors else "a spectrum"
     return Overview(f"Omega_gw from {source}", verdict, [*doubts, explanation], figures)

@@ -9,12 +9,13 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from matplotlib.figure import Figure
 from matplotlib.image import imread
 from numpy.testing import assert_allclose
 
 from skpopcorn import estimate_omega, search_strain
 from skpopcorn.report import write_report
-from skpopcorn.report._time_frequency import energies
+from skpopcorn.report._time_frequency import draw_excerpt, energies
 from skpopcorn.report._timeline import seconds_in_columns
 from skpopcorn.search import SearchResult
 from skpopcorn.stochastic import OmegaResult
@@ -115,7 +116,25 @@ def test_a_year_stays_small_and_a_users_text_stays_text(result, tmp_path):
 
 @pytest.mark.parametrize(("p_value", "verdict"), [(0.001, "Strong"), (0.05, "Some"), (0.06, "No")])
 def test_the_verdict_follows_the_p_value(result, p_value, verdict):
-    assert f"{verdict} evidence" in Page(replace(result, p_value=p_value)._repr_html_()).text
+    unremarkable = replace(result, p_value=p_value, candidates=result.candidates[:0])
+    assert f"{verdict} evidence" in Page(unremarkable._repr_html_()).text
+
+
+def test_a_loud_burst_with_too_few_slides_is_not_called_no_evidence():
+    few = search_strain(ligo_strain(16, [(sine_gaussian, 8.3, 25)]), n_slides=5, n_injections=10)
+    text = Page(few._repr_html_()).text
+    assert few.p_value > 0.05 and "No evidence" not in text
+    assert "too few time slides" in text and "More slides" in text
+
+
+def test_a_faster_statistics_picture_shows_a_high_burst():
+    burst = sine_gaussian(4096, 4096, 0.875, 20, frequency=1000, width=0.003)
+    excerpt = {"data": burst, "sample_rate": 4096, "gps_start": 0.0, "gps_time": 0.875}
+    draw_excerpt(figure := Figure(), excerpt, ("H1", "L1"))
+    image = figure.axes[0].images[0]
+    energy = image.get_array().max(axis=1)
+    peak = np.exp(np.linspace(*image.get_extent()[2:], len(energy))[energy.argmax()])
+    assert peak == pytest.approx(1000, rel=0.05)
 
 
 def test_results_with_little_in_them_get_a_page(tmp_path):
@@ -135,6 +154,8 @@ def test_an_omega_page_has_the_estimate_and_the_time(tmp_path):
     assert len(page.links) == 3 and "segment edges" in page.text
     for each in page, Page(omega._repr_html_()):
         assert "No evidence" in each.text and f"{omega.upper_limit():.3g}" in each.text
+    joined = OmegaResult.combine([omega, OmegaResult.from_spectrum([25], [0], [1e-9])])
+    assert "One spectrum" in joined._repr_html_() and "One spectrum" not in page.text
 
 
 @pytest.mark.parametrize(
