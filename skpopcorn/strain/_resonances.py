@@ -166,8 +166,9 @@ def _fixed_gain(method: str, frequencies: FloatArray, cutoff: float, width: floa
 
 
 def _noise_levels(batch: FloatArray) -> FloatArray:
-    """Return rough levels, of shape (n_segments, 2, 1), that a glitch does not inflate."""
-    size = np.abs(batch[..., :: max(1, batch.shape[2] // 1024)])
+    """Return rough levels, of shape (n_segments, 2, 1), that no glitch or offset inflates."""
+    some = batch[..., :: max(1, batch.shape[2] // 1024)]
+    size = np.abs(some - np.median(some, axis=2, keepdims=True))
     levels = np.median(size, axis=2, keepdims=True) / MEDIAN_ABS_NORMAL
     return np.where(levels > 0, levels, np.abs(batch).max(axis=2, keepdims=True))
 

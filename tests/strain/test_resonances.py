@@ -93,3 +93,10 @@ def test_equal_channels_and_an_empty_band_stay_finite():
 def test_bad_parameters_are_named(params, message):
     with pytest.raises(ValueError, match=message):
         ResonanceFilter(**params).fit(noise(1, n_times=1000))
+
+
+def test_an_offset_in_one_detector_does_not_let_the_resonances_through():
+    X = noise(20, magnetic_snr=4.0)
+    plain, offset = map(ResonanceFilter().transform, (X, X + np.array([[10], [0]])))
+    snrs = [100 * np.mean([np.corrcoef(pair)[0, 1] for pair in each]) for each in (plain, offset)]
+    assert snrs[1] == pytest.approx(snrs[0], abs=0.1)
