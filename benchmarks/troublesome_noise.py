@@ -1,6 +1,6 @@
 """Compare DF03, the plain ResNet, the classical rival and the robust network in troublesome noise.
 
-    python benchmarks/troublesome_noise.py [--parts simulated real speed training own_noise]
+    python benchmarks/troublesome_noise.py [--parts simulated cutoff real speed training own_noise]
         [--segments 2000] [--figure FILE] [--data FOLDER]
 
 FOLDER holds stretches/; the default is $SKPOPCORN_TEST_DATA. troublesome_rival.py tunes the rival.
@@ -47,12 +47,12 @@ STYLES = {
 }
 
 
-def rival(kind="both"):
+def rival(kind="both", **wiener):
     """Return the tuned pipeline; or, told of less trouble, only the steps that are needed."""
     # The high-pass takes out part of the arches, so that the veto cuts less time.
     highpass = ResonanceFilter(method="highpass", cutoff=25, width=6)
     steps = {
-        "both": [highpass, GlitchVeto(threshold=4.2, padding=0), ResonanceFilter()],
+        "both": [highpass, GlitchVeto(threshold=4.2, padding=0), ResonanceFilter(**wiener)],
         "glitches": [GlitchVeto(threshold=4.2, padding=8)],
         "magnetic": [ResonanceFilter()],
         "clean": [],
@@ -109,6 +109,32 @@ def simulated(arguments):
                 print(f"{kind:16}robust over {other}: {' | '.join(map(with_error, ratios))}")
     if arguments.figure:
         draw_figure(false_alarms, limits, arguments.figure)
+
+
+def cutoff(arguments):
+    """Widen the rival's Wiener filter to take in the unseen resonances, on other seeds."""
+    detectors = {
+        "Rival": rival(),
+        "cutoff=80": rival(cutoff=80),
+        "Robust ResNet": ResNetDetector.from_pretrained("robust"),
+    }
+    size = arguments.segments
+    clean, magnetic = (draw_noise(kind, size, 8811) for kind in ("clean", "unseen magnetic"))
+    for name, each in detectors.items():
+        share = np.mean(each.score_samples(magnetic) > np.quantile(each.score_samples(clean), 0.95))
+        print(f"unseen magnetic {name:14} false alarms {share:.3f}", flush=True)
+    for kind in "unseen both", "both":
+        noise, shares = draw_noise(kind, size, 8813), {}
+        signals = [
+            noise + np.float32(s**0.5) * draw_bursts(x, size, 8813) for x, s in CLEAN_RHO90.items()
+        ]
+        for name, each in detectors.items():
+            levels = np.quantile(each.score_samples(noise), np.linspace(0.93, 0.97, 21))
+            scores = np.array([each.score_samples(X) for X in signals])
+            shares[name] = np.mean(scores[..., None] > levels, axis=(0, 2))
+            gain = shares[name] - shares["Rival"]
+            error = gain.std() / np.sqrt(size)
+            print(f"{kind:16}{name:14} {shares[name].mean():.3f}: {gain.mean():+.3f} ± {error:.3f}")
 
 
 def draw_figure(false_alarms, limits, path):
@@ -253,7 +279,7 @@ def own_noise(arguments):
 
 
 def main():
-    parts = {part.__name__: part for part in (simulated, real, speed, training, own_noise)}
+    parts = {part.__name__: part for part in (simulated, cutoff, real, speed, training, own_noise)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
     parser.add_argument("--segments", type=int, default=2000)

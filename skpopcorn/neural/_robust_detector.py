@@ -1,5 +1,6 @@
 """The ResNet detector's choice of a front end, and the ways in which it then trains."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.utils import Tags
 from torch import Tensor
 
-from .._validation import check_number
+from .._validation import FloatArray, check_number, check_per_detector
 from ..detectors import fit_log_odds
 from ..simulation import PopcornSimulator, Troubles
 from ._detector_base import NetworkDetector
@@ -17,6 +18,9 @@ from ._robust import SEGMENTS_PER_STEP, draw_in_batches, train_on_draws, train_o
 from ._trainer import Trainer
 
 _LEARNING_RATE = 1e-2
+# Bursts cancel in the detectors' difference only while their levels are about as in training.
+_MOST_UNEQUAL = 3.0
+_LEVEL_SEGMENTS, _LEVEL_SAMPLES = 32, 512
 
 
 class RobustTraining(NetworkDetector):
@@ -27,6 +31,15 @@ class RobustTraining(NetworkDetector):
     _noise_advice = " To train on noise alone, with injections, set robust=True."
     robust: bool | str = "auto"
     injections: PopcornSimulator | None = None
+
+    def _statistic(self, X: NDArray[Any]) -> FloatArray:
+        if self.net_.module_.front_end is not None:
+            shipped = getattr(self, "provenance_", {}).get("simulator", {})
+            # The levels of a user's own training data are not kept.
+            noise_std = getattr(self.simulator, "noise_std", shipped.get("noise_std"))
+            if noise_std is not None:
+                _warn_if_unlike(X, check_per_detector(noise_std, "noise_std"))
+        return super()._statistic(X)
 
     def _architecture(self) -> str:
         return "robust" if self._is_robust() else "resnet"
@@ -135,3 +148,17 @@ class RobustTraining(NetworkDetector):
         tags = super().__sklearn_tags__()
         tags.target_tags.required = self.robust is not True and self.injections is None
         return tags
+
+
+def _warn_if_unlike(X: NDArray[Any], noise_std: FloatArray) -> None:
+    """Warn if most segments have levels, or a share of zeros, at which the front end goes blind."""
+    some = X[:: -(-len(X) // _LEVEL_SEGMENTS), :, :: -(-X.shape[2] // _LEVEL_SAMPLES)].astype(float)
+    levels = np.median(np.abs(some - np.median(some, axis=2, keepdims=True)), axis=2)
+    limit = _MOST_UNEQUAL * noise_std.max() / noise_std.min()
+    if np.mean(levels.max(axis=1) >= limit * levels.min(axis=1)) > 0.5:
+        warnings.warn(
+            "Most of these segments are half zeros, or have noise levels far more unequal than the "
+            "robust network was trained on, so it will miss signals. Leave out the zeros, or train "
+            "it with these levels as the simulator's noise_std.",
+            stacklevel=4,
+        )

@@ -37,6 +37,15 @@ def test_shipped_weights_hold_their_false_alarms_and_find_signals_in_troubles(sh
     assert shipped.predict(inject(X[:200], 0.01, 1.6, random_state=0)).mean() > 0.92
 
 
+@pytest.mark.filterwarnings("error:Most of these")
+def test_data_in_which_the_network_is_blind_give_a_warning(shipped):
+    X = noise(4, **TROUBLES)
+    shipped.predict(X * [[1], [2]])
+    for factors in [[1], [5]], np.arange(10_000) < 4000:
+        with pytest.warns(UserWarning, match="will miss signals"):
+            shipped.predict(X * factors)
+
+
 @pytest.mark.parametrize("duty_cycle", [1e-3, 0.03, 1.0])
 @pytest.mark.parametrize("snr", [10, 300, 1e5])
 def test_a_signal_far_louder_than_any_in_training_is_found(shipped, duty_cycle, snr):
