@@ -58,7 +58,7 @@ def test_output_has_the_tables_and_a_figure_and_is_not_replaced_unasked(command,
     folder = tmp_path / "new" / "run"
     command += ["--output", str(folder)]
     assert main(command) == 0
-    assert "evidence of bursts" in (folder / "report.html").read_text("utf-8")
+    assert "too few time slides" in (folder / "report.html").read_text("utf-8")
     assert (folder / "candidates.png").read_bytes().startswith(b"\x89PNG")
     assert (folder / "candidates.csv").read_text().startswith("gps_time,statistic,false_alarm_rate")
     assert search.SearchResult.from_json(folder / "result.json").livetime == 22
