@@ -52,6 +52,15 @@ def test_the_first_saved_format_still_opens():
     assert "1200000008.0" in old.summary() and "p_astro" not in old.summary()
 
 
+def test_a_saved_result_with_every_optional_key_opens_whole():
+    path = Path(__file__).parents[1] / "saved" / "v1-result-with-population.json"
+    saved, result = json.loads(path.read_text()), SearchResult.from_json(path)
+    assert_allclose(result.merger_rate_interval(), saved["merger_rate_interval"], rtol=1e-3)
+    assert_allclose(result.omega_interval(), saved["omega_interval"], rtol=1e-3)
+    assert result.excerpts[0]["data"].tolist() == saved["excerpts"][0]["data"]
+    assert result.asd["L1"].tolist() == saved["asd"]["L1"]
+
+
 def test_other_files_are_refused(result, tmp_path):
     text = json.dumps(result.to_dict())
     cases = {
