@@ -14,6 +14,7 @@ from ..strain import (
     widen_intervals,
     with_gaps,
 )
+from ._sensitivity import LOWEST_FREQUENCY
 
 # Whoever cut a hole may have tapered the data for this many seconds around it.
 _TAPER_SECONDS = 0.5
@@ -32,7 +33,6 @@ _LEAST_RISE_IN_BOTH = 0.1
 # It is measured within this time of the peak, while the amplitude is clear of the noise, and
 # has this share of the peak's.
 _RISE_SECONDS, _CLEAR, _LEAST_SHARE = 0.25, 4.0, 1 / 30
-_LOWEST_FREQUENCY = 20.0
 _CHUNK = 32
 _COINCIDENT_SECONDS, _MARGIN_SECONDS = 0.05, 0.125
 
@@ -59,7 +59,7 @@ def without_spikes(white: Strain, level: FloatArray, band: BoolArray) -> Strain:
         own, other = (np.nan_to_num(white.data[each]) / deviation[each] for each in (row, 1 - row))
         held = FREQUENCIES[band[row]]
         sharp = _SHARP * np.mean((2 * np.sin(np.pi * held / rate)) ** 4)
-        least = _LEAST_RISE * held[-1] / max(held[0], _LOWEST_FREQUENCY)
+        least = _LEAST_RISE * held[-1] / max(held[0], LOWEST_FREQUENCY)
         loud = merge_intervals(find_runs(np.abs(own) > _LOUD), _COINCIDENT_SECONDS * rate)
         highest = [a + np.abs(own[a:b]).argmax() for a, b in loud.astype(int)]
         if spikes := [at for at in highest if _is_spike(own, other, at, rate, sharp)]:

@@ -20,9 +20,8 @@ from ..strain import (
     whitened,
 )
 from ._blind_time import without_holes, without_spikes
-from ._sensitivity import interpret_spectra
+from ._sensitivity import LOWEST_FREQUENCY, interpret_spectra
 
-LOWEST_FREQUENCY = 20.0
 _FRAME_SECONDS, _FEWEST_FRAMES, _MOST_FRAMES = 0.5, 6, 512
 # Data are white if no bin has this many times the typical power, and if the mean of each group
 # of bins is within a factor of 2 of it.
@@ -50,8 +49,8 @@ def condition(
     else:
         white = strain = without_holes(strain)
         if not _is_white(strain):
-            white = _whitened_again(strain, _asd(strain))
-    asd, ratio = interpret_spectra(passed := _asd(white, strain))
+            white = _whitened_again(strain, divided_out(strain))
+    asd, ratio = interpret_spectra(passed := divided_out(white, strain))
     if (np.isinf(asd) & np.isfinite(passed)).sum(axis=1).max() * FREQUENCIES[1] > _WIDEST_NOTCH:
         # Whitening has blown up whatever leaked into a band that was filtered out before.
         white = _whitened_again(strain, asd)
@@ -71,7 +70,7 @@ def condition(
     return block, white, white.gps_start + skipped / rate
 
 
-def _asd(*steps: Strain) -> FloatArray:
+def divided_out(*steps: Strain) -> FloatArray:
     """Return what the whitenings divided by, on FREQUENCIES: infinite where nothing passed."""
     total = np.ones((2, len(FREQUENCIES)))
     for number, white in enumerate(step for step in dict.fromkeys(steps) if step.asd):

@@ -7,7 +7,7 @@ import numpy as np
 from .._html import Overview
 from ..run import format_span
 from ._significance import N_MIXED_RUNS
-from ._summary import cautions, format_false_alarms, format_probability, format_range
+from ._summary import cautions, format_false_alarms, format_probability, format_range, is_unmatched
 from ._trial_mergers import REFERENCE_SNR
 
 if TYPE_CHECKING:
@@ -49,7 +49,7 @@ def search_overview(result: "SearchResult") -> Overview:
 def _count_clear(result: "SearchResult") -> int:
     """Return how many candidates are louder than every slide."""
     rates = result.candidates["false_alarm_rate"]
-    return int(np.sum(rates * result.background_livetime < 1 + 1e-9))
+    return int(np.sum(is_unmatched(rates, result.background_livetime)))
 
 
 def _verdict(result: "SearchResult") -> str:

@@ -9,7 +9,7 @@ from .._validation import FloatArray
 from ..bursts import WhiteBlock
 from ..physics import FREQUENCIES
 from ..strain import Strain
-from ._condition import LOWEST_FREQUENCY
+from ._sensitivity import LOWEST_FREQUENCY
 
 N_EXCERPTS = 5
 _SECONDS_BEFORE, _SECONDS_AFTER = 0.875, 0.25

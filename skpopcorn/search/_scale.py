@@ -4,7 +4,8 @@ import numpy as np
 
 from .._validation import FloatArray
 from ..physics import FREQUENCIES
-from ..strain import Strain, kept_bins
+from ..strain import Strain
+from ._condition import divided_out
 from ._sensitivity import interpret_spectra
 
 # The floor of any working detector on the Earth lies between these, in strain per root hertz.
@@ -30,7 +31,7 @@ def why_unscaled(white: Strain) -> str:
         if not falls or quietest < floor / 3:
             return f"{name}'s noise is not shaped like a detector's, so it was whitened or filtered"
     # Trial mergers are whitened with the search's own reading of the spectra, which may be a guess.
-    measured = np.array([_passed(white, name) for name in white.detectors])
+    measured = divided_out(white)
     assumed = interpret_spectra(measured)[0]
     if (np.isfinite(assumed) & (assumed != measured)).any():
         return (
@@ -38,13 +39,6 @@ def why_unscaled(white: Strain) -> str:
             "was rescaled or filtered"
         )
     return ""
-
-
-def _passed(white: Strain, name: str) -> FloatArray:
-    assert white.asd is not None
-    frequencies, asd = white.asd[name]
-    is_kept = np.interp(FREQUENCIES, frequencies, kept_bins(white, name), right=0) == 1
-    return np.where(is_kept, np.interp(FREQUENCIES, frequencies, asd), np.inf)
 
 
 def _band(asd: FloatArray, low: float, high: float) -> FloatArray:

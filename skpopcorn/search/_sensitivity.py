@@ -5,6 +5,7 @@ import numpy as np
 from .._validation import BoolArray, FloatArray
 from ..physics import FREQUENCIES, reach
 
+LOWEST_FREQUENCY = 20.0
 # Beyond this ratio of ranges, the two channels cannot be in the same units.
 _LARGEST_RATIO = 300
 # Roughly an Advanced LIGO detector's amplitude spectrum, over its floor.

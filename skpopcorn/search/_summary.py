@@ -3,7 +3,9 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from .._validation import BoolArray
 from ..run import describe_gaps, first_few, format_span
 from ._trial_mergers import REFERENCE_SNR
 
@@ -90,9 +92,14 @@ def format_probability(value: float) -> str:
     return ">0.99" if value >= 0.995 else "<0.01" if value < 0.005 else f"{value:.2f}"
 
 
+def is_unmatched(rate: ArrayLike, background_livetime: float) -> BoolArray:
+    """Return whether false-alarm rates are those of candidates louder than every slide."""
+    return np.multiply(rate, background_livetime) < 1 + 1e-9
+
+
 def format_false_alarms(rate: float, background_livetime: float) -> str:
     """Return a false-alarm rate, which is only a bound if no slide was as loud."""
-    if rate * background_livetime < 1 + 1e-9:
+    if is_unmatched(rate, background_livetime):
         return f"under 1 in {format_span(1 / rate)} (louder than every slide)"
     return f"1 in {format_span(1 / rate)}"
 

@@ -16,6 +16,7 @@ from .._validation import FloatArray
 from ..run import Block, check_distinct
 from ..strain import (
     MEDIAN_ABS_NORMAL,
+    RAW_SPIKE_SIGMAS,
     SHARP_KERNEL,
     TIME_TOLERANCE,
     Strain,
@@ -34,8 +35,6 @@ _CHUNK, _CORE, _CORES_IN_PIECE = 16, 14, 4
 _BUTTERWORTH_ORDER = 16
 # Zeros for fewer seconds are someone's gate. As a gap, they would cost two segments and more.
 _LONGEST_GATE = 4.0
-# Robust standard deviations of raw strain, which the loudest real glitches stay far below.
-_ABSURD = 1e5
 
 
 @dataclass
@@ -133,7 +132,8 @@ def _lay_out(
         some = samples[:: max(1, len(samples) // 511)]
         some = some[np.isfinite(some) & (some != np.roll(some, 1))]
         centre = np.median(some) if len(some) else 0.0
-        limit = _ABSURD * np.median(np.abs(some - centre)) / MEDIAN_ABS_NORMAL if len(some) else 0
+        spread = np.median(np.abs(some - centre)) if len(some) else 0
+        limit = RAW_SPIKE_SIGMAS * spread / MEDIAN_ABS_NORMAL
         np.subtract(samples, centre, out=row)
         runs = np.empty((0, 2), np.intp)
         if not (row.max() <= limit and row.min() >= -limit):

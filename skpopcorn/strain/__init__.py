@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from ._faults import FAULTS
+from ._faults import FAULTS, RAW_SPIKE_SIGMAS
 from ._filter import MEDIAN_ABS_NORMAL, median_spectrum, periodograms
 from ._gaps import describe_dropped, explain_gaps
 from ._holes import find_holes

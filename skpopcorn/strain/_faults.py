@@ -15,7 +15,7 @@ FAULTS = {
     "quiet hole": ("is far quieter than its noise", 1.0),
 }
 # Robust standard deviations of raw strain, which the loudest real glitches stay far below.
-_ABSURD = 1e5
+RAW_SPIKE_SIGMAS = 1e5
 # Resampling may have spread a spike this far.
 _SPIKE_SECONDS = 0.125
 
@@ -43,7 +43,7 @@ def _find_spikes(samples: FloatArray, sample_rate: float, runs: Runs) -> Runs:
     for start, stop in runs:
         run = samples[start:stop]
         centre = np.median(some := run[:: max(1, len(run) // 511)])
-        limit = _ABSURD * np.median(np.abs(some - centre)) / MEDIAN_ABS_NORMAL
+        limit = RAW_SPIKE_SIGMAS * np.median(np.abs(some - centre)) / MEDIAN_ABS_NORMAL
         if 0 < limit < max(run.max() - centre, centre - run.min()):
             spikes += list(start + find_runs(np.abs(run - centre) > limit))
     spread = widen_intervals(spikes, round(_SPIKE_SECONDS * sample_rate))
