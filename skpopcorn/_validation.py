@@ -65,6 +65,12 @@ def check_segments(X: ArrayLike, *, min_times: int = 2) -> NDArray[Any]:
     return array
 
 
+def output_dtype(segments: NDArray[Any]) -> type[np.floating]:
+    """Return the type of a changed copy: float32 for float32 in either byte order, else float64."""
+    is_single = segments.dtype.kind == "f" and segments.dtype.itemsize == 4
+    return np.float32 if is_single else np.float64
+
+
 def iter_batches(
     X: NDArray[Any],
     *,

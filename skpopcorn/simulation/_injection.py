@@ -15,6 +15,7 @@ from .._validation import (
     check_snr,
     iter_batches,
     make_rng,
+    output_dtype,
     resolve_seed,
 )
 from ..strain import MEDIAN_ABS_NORMAL
@@ -70,8 +71,7 @@ def inject(
     segments = check_segments(X)
     duty_cycle, snr = check_duty_cycle(duty_cycle), check_snr(snr)
     seed = resolve_seed(random_state)
-    single = segments.dtype.kind == "f" and segments.dtype.itemsize == 4
-    result = np.empty(segments.shape, dtype=np.float32 if single else np.float64)
+    result = np.empty(segments.shape, dtype=output_dtype(segments))
     for rows, batch in iter_batches(segments, description="Injecting"):
         result[rows] = batch
         for row, noise_std in enumerate(measure_noise_std(batch), rows.start):

@@ -9,7 +9,14 @@ from sklearn.base import TransformerMixin
 from sklearn.utils import Tags
 
 from .._base import SegmentEstimator
-from .._validation import FloatArray, check_choice, check_hertz, check_values, iter_batches
+from .._validation import (
+    FloatArray,
+    check_choice,
+    check_hertz,
+    check_values,
+    iter_batches,
+    output_dtype,
+)
 from ._filter import MEDIAN_ABS_NORMAL
 from ._schumann import SCHUMANN_FREQUENCIES
 
@@ -117,8 +124,7 @@ class ResonanceFilter(TransformerMixin, SegmentEstimator, auto_wrap_output_keys=
         """
         segments = self._validate_segments(X, reset=False)
         frequencies, cutoff, width = self._checked_parameters(segments.shape[2])
-        single = segments.dtype.kind == "f" and segments.dtype.itemsize == 4
-        result = np.empty(segments.shape, dtype=np.float32 if single else np.float64)
+        result = np.empty(segments.shape, dtype=output_dtype(segments))
         for rows, batch in iter_batches(segments, description="Filtering"):
             # A cosine transform mirrors the ends, where a Fourier transform would join them.
             spectra = fft.dct(batch, norm="ortho")

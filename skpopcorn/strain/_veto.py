@@ -20,6 +20,7 @@ from .._validation import (
     check_values,
     iter_batches,
     make_rng,
+    output_dtype,
 )
 from ._filter import MEDIAN_ABS_NORMAL
 from ._holes import find_holes
@@ -109,8 +110,7 @@ class GlitchVeto(TransformerMixin, SegmentEstimator, auto_wrap_output_keys=None)
             float32 for float32 input, otherwise float64.
         """
         segments = self._validate_segments(X, reset=False)
-        single = segments.dtype.kind == "f" and segments.dtype.itemsize == 4
-        result = np.array(segments, dtype=np.float32 if single else np.float64, order="C")
+        result = np.array(segments, dtype=output_dtype(segments), order="C")
         for number, segment, cut, levels in self._glitches(segments):
             # These signs ignore the scale and any common signal, and differ between time slides.
             seed = zlib.crc32(np.packbits(segment[0] > segment[1]).tobytes())
