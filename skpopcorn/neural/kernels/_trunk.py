@@ -1,7 +1,7 @@
 """Run a trunk on a CPU, several times faster than torch, from the layers that `trace` finds.
 
 A segment goes through all layers a chunk of time at a time, which keeps their rows in cache.
-Weights that are zero are skipped.
+Weights that are zero are skipped, and full kernels take fewer products by Winograd's method.
 """
 
 from graphlib import TopologicalSorter
@@ -15,6 +15,7 @@ from ..._validation import FloatArray
 from ...strain import find_runs
 from ._trace import Layer, Window, trace
 from ._trunk_loops import LAYER_FIELDS, TILE_ROWS, Program, run_trunk
+from ._winograd import BLOCK_TILES, N_POINTS, TILE, transform_taps
 
 _CHUNK_SAMPLES = 1024
 # Chunks overlap by the span that one output sees. They are at least this many spans long.
@@ -75,20 +76,21 @@ class CompiledTrunk:
     def _add_layer(self, layer: Layer) -> tuple[int, ...]:
         """Give a layer its place and its groups; return its LAYER_FIELDS."""
         first, end, advance = self._rows[layer]
-        first_group, pool = len(self._groups), 0
+        first_group, pool, n_taps = len(self._groups), 0, 0
         if not layer.windows:
             width = len(layer.bias)
         elif (window := layer.windows[0]).weight is None:
             width, pool = self._widths[window.source], window.size
-            self._groups.append((len(self._runs), len(self._runs) + 1, 0))
-            self._runs.append((*self._place(layer, window), 0))
+            self._add_group((*self._place(layer, window), 0))
+        elif self._suits_winograd(layer):
+            width, n_taps = self._add_winograd(layer), window.size
         else:
             width = self._add_convolutions(layer)
         self._starts[layer], self._widths[layer] = start, _ = self._size, width
         # The last tile may write a few rows too many, and read as many strides too far.
         self._size += whole_vectors((end - first + TILE_ROWS) * width)
         self._size += sum(TILE_ROWS * self._place(layer, each)[1] for each in layer.windows)
-        return start, width, end - first, first, advance, layer.length, pool, first_group
+        return start, width, end - first, first, advance, layer.length, pool, n_taps, first_group
 
     def _add_convolutions(self, layer: Layer) -> int:
         """Add a layer's groups; return its width, without the channels at the end that are 0."""
@@ -106,6 +108,35 @@ class CompiledTrunk:
             self._weights.append(_group(layer.bias[None], channel))
             self._groups.append((first_run, len(self._runs), first_weight))
         return width
+
+    def _suits_winograd(self, layer: Layer) -> bool:
+        window, *others = layer.windows
+        if others or window.stride > 1 or window.size % TILE or self._widths[window.source] % LANES:
+            return False
+        matrix = self._matrix(window)
+        return 2 * np.count_nonzero(matrix) > matrix.size
+
+    def _add_winograd(self, layer: Layer) -> int:
+        """Add a layer's groups, and room for its planes; return its width."""
+        (window,) = layer.windows
+        n_inputs, width = self._widths[window.source], whole_vectors(len(layer.bias))
+        input_plane = (BLOCK_TILES + window.size // TILE - 1) * n_inputs
+        inputs, products = self._size, self._size + N_POINTS * input_plane
+        self._size = products + N_POINTS * BLOCK_TILES * width
+
+        self._add_group((*self._place(layer, window), products))
+        self._weights.append(np.pad(layer.bias, (0, width - len(layer.bias))).reshape(-1, LANES))
+        taps = self._matrix(window).reshape(window.size, n_inputs, -1)
+        for point, matrix in enumerate(transform_taps(taps)):
+            for channel in range(0, width, LANES):
+                self._add_group((inputs + point * input_plane, n_inputs, len(matrix)))
+                self._weights += [_group(matrix, channel), np.zeros((1, LANES))]
+        return width
+
+    def _add_group(self, run: tuple[int, int, int]) -> None:
+        """Add a group of one run, whose weights come next."""
+        self._groups.append((len(self._runs), len(self._runs) + 1, sum(map(len, self._weights))))
+        self._runs.append(run)
 
     def _place(self, layer: Layer, window: Window) -> tuple[int, int]:
         """Return where the window of a layer's first row starts, and the step to the next."""

@@ -10,12 +10,18 @@ from numpy.typing import NDArray
 
 from ..._compiled import compiled
 from ..._lanes import LANES, Singles, larger, load, load_one, spread, store
+from ._winograd import BLOCK_TILES, N_POINTS, TILE, restore_rows, transform_rows
 
 # The sums of this many rows are kept in registers: 12 of AVX2's 16.
 TILE_ROWS = 6
 # For each chunk of time, a layer holds `n_rows` rows of `width` channels from `start` in the array.
 # The first is row `first + chunk * advance` of `length`. A pool has a `size`, and a single run.
-LAYER_FIELDS = ("start", "width", "n_rows", "first", "advance", "length", "size", "first_group")
+# A convolution by Winograd's method has `n_taps`. Its first group has the bias, and in place of a
+# run (start of the source, step, start of the products). The others take one point after another.
+LAYER_FIELDS = (
+    *("start", "width", "n_rows", "first", "advance", "length"),
+    *("size", "n_taps", "first_group"),
+)
 
 
 class Program(NamedTuple):
@@ -51,8 +57,10 @@ def run_trunk(
                             own[k * first.width + channel] = x[segment, channel, origin + k]
                 elif layer.size:
                     _pool(rows, program.runs[program.groups[layer.first_group, 0]], layer, end)
+                elif layer.n_taps:
+                    _convolve_at_points(program, rows, layer, end)
                 else:
-                    _convolve(program, rows, layer, end)
+                    _convolve(program, rows, layer.first_group, layer.width, end, layer.start, 0.0)
                 own[: begin * layer.width] = 0  # the next convolution's padding
                 own[end * layer.width :] = 0
             for k in range(min(last.advance, n_used - chunk * last.advance)):
@@ -76,11 +84,33 @@ def _pool(rows: Singles, run: NDArray[np.int64], layer: Any, n_rows: int) -> Non
 
 
 @compiled()
-def _convolve(program: Program, rows: Singles, layer: Any, n_rows: int) -> None:
+def _convolve_at_points(program: Program, rows: Singles, layer: Any, n_rows: int) -> None:
     _, groups, runs, weights = program
-    width, zeros = layer.width, spread(0)
+    first_run, _, bias = groups[layer.first_group]
+    source, n_inputs, width = runs[first_run, 0], runs[first_run, 1], layer.width
+    n_extra, n_groups = layer.n_taps // TILE - 1, width // LANES
+    inputs, products = runs[first_run + 1, 0], runs[first_run, 2]
+    input_plane, plane = (BLOCK_TILES + n_extra) * n_inputs, BLOCK_TILES * width
+    for row in range(0, n_rows, BLOCK_TILES * TILE):
+        n_tiles = min(BLOCK_TILES, -((row - n_rows) // TILE))
+        start, n_read = source + row * n_inputs, n_rows - row + layer.n_taps - 1
+        transform_rows(rows, start, n_read, n_inputs, n_tiles + n_extra, inputs, input_plane)
+        for point in range(N_POINTS):
+            group = layer.first_group + 1 + point * n_groups
+            _convolve(program, rows, group, width, n_tiles, products + point * plane, -np.inf)
+        target = layer.start + row * width
+        restore_rows(rows, products, plane, width, n_tiles, target, weights[bias:])
+
+
+@compiled()
+def _convolve(
+    program: Program, rows: Singles, first: int, width: int, n_rows: int, out: int, least: float
+) -> None:
+    """Write the sums of the groups from ``first`` on. A ``least`` of 0 is a ReLU."""
+    _, groups, runs, weights = program
+    zeros, floor = spread(0), spread(least)
     for group in range(width // LANES):
-        begin, end, first_weight = groups[layer.first_group + group]
+        begin, end, first_weight = groups[first + group]
         for row in range(0, n_rows, TILE_ROWS):
             a = b = c = d = e = f = zeros
             position = first_weight * LANES
@@ -96,10 +126,10 @@ def _convolve(program: Program, rows: Singles, layer: Any, n_rows: int) -> None:
                     d += weight * load_one(rows, source + 3 * step)
                     e += weight * load_one(rows, source + 4 * step)
                     f += weight * load_one(rows, source + 5 * step)
-            bias, target = load(weights, position), layer.start + row * width + group * LANES
-            store(rows, target, larger(zeros, a + bias))
-            store(rows, target + width, larger(zeros, b + bias))
-            store(rows, target + 2 * width, larger(zeros, c + bias))
-            store(rows, target + 3 * width, larger(zeros, d + bias))
-            store(rows, target + 4 * width, larger(zeros, e + bias))
-            store(rows, target + 5 * width, larger(zeros, f + bias))
+            bias, target = load(weights, position), out + row * width + group * LANES
+            store(rows, target, larger(floor, a + bias))
+            store(rows, target + width, larger(floor, b + bias))
+            store(rows, target + 2 * width, larger(floor, c + bias))
+            store(rows, target + 3 * width, larger(floor, d + bias))
+            store(rows, target + 4 * width, larger(floor, e + bias))
+            store(rows, target + 5 * width, larger(floor, f + bias))
