@@ -35,10 +35,10 @@ def covers(intervals: np.ndarray, truth: np.ndarray) -> np.ndarray:
     return (intervals[..., 0] < truth) & (truth < intervals[..., 1])
 
 
-def regression() -> None:
+def regression(recipe: str) -> None:
     for lowest, seed in (1e-2, 50), (1e-4, 51):
         exact = sp.DutyCyclePosterior((lowest, 1))
-        network = sp.DutyCycleRegressor.from_pretrained((lowest, 1))
+        network = sp.DutyCycleRegressor.from_pretrained((lowest, 1), recipe=recipe)
         intervals = [partial(exact.predict_interval, level=level) for level in (0.5, 0.9)]
         y, ours, best, half, most = predictions(
             lowest, seed, network.predict, exact.predict, *intervals
@@ -52,14 +52,14 @@ def regression() -> None:
         print(f"  coverage of 50%: {mean(covers(half, y))}; of 90%: {mean(covers(most, y))}")
 
 
-def classification() -> None:
-    network, exact = sp.DutyCycleClassifier.from_pretrained(), sp.DutyCyclePosterior()
+def classification(recipe: str) -> None:
+    network, exact = sp.DutyCycleClassifier.from_pretrained(recipe=recipe), sp.DutyCyclePosterior()
     y, *results = predictions(1e-4, 52, network.predict_proba, exact.predict_class_proba)
     ours, best = (1.0 * (p.argmax(axis=1) + 1 == np.ceil(-y[:, 0])) for p in results)
     print(f"accuracy: network {mean(ours)}; posterior {mean(best)}; gap {mean(best - ours)}")
 
 
-def combining() -> None:
+def combining(_recipe: str) -> None:
     def run(exact, duty_cycle, snr, n_segments, seed):
         sim = sp.PopcornSimulator(10_000, duty_cycle, snr, 1, random_state=seed)
         return exact.combine(sim.sample(20)[0] for _ in range(n_segments // 20))
@@ -87,5 +87,7 @@ if __name__ == "__main__":
     parts = {part.__name__: part for part in (regression, classification, combining)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
-    for name in parser.parse_args().parts:
-        parts[name]()
+    parser.add_argument("--recipe", choices=["trained", "designed"], default="trained")
+    args = parser.parse_args()
+    for name in args.parts:
+        parts[name](args.recipe)

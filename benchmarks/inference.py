@@ -33,7 +33,7 @@ for count in 500, 5000:
     detector.score_samples(np.broadcast_to(X[0], (count, *X.shape[1:])))
     print(f"peak memory after {count} segments: {resource.getrusage(0).ru_maxrss / 1e3:.0f} MB")
 
-print("| Network | Torch, batch 128 | Torch, batch 4 | Shipped | All weights in use |")
+print("| Network | Torch, batch 128 | Torch, batch 4 | Trained | Designed |")
 for name, (kind, args) in NETWORKS.items():
     if "".join(sys.argv[1:]) not in name:
         continue
@@ -42,10 +42,8 @@ for name, (kind, args) in NETWORKS.items():
     module = paper.net_.module_.eval()
     eager = [seconds(partial(plain, module, size), 3, warm_up=False) for size in (128, 4)]
     cells = [f"{time:.2f} s ± {spread:.0%}" for time, spread in eager]
-    for detector in (
-        kind.from_pretrained(*args, device="cpu"),
-        kind(*args, **brief).fit(X[:12], y[:12]),
-    ):
+    for recipe in "trained", "designed":
+        detector = kind.from_pretrained(*args, recipe=recipe, device="cpu")
         time, spread = seconds(partial(detector.score_samples, X))
         gains = " and ".join(f"{theirs / time:.1f}" for theirs, _ in eager)
         cells.append(f"{time:.2f} s ± {spread:.0%}: {gains} times")

@@ -1,6 +1,7 @@
 """rho_90 of the detectors, all on the same segments."""
 
 import argparse
+from functools import partial
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -16,9 +17,11 @@ DETECTORS = {
     "DF03, continuous": sp.DF03Detector,
     "cross-correlation": sp.CrossCorrelationDetector,
     LIMIT: sp.BayesianDetector,
-    "ResNet": lambda: sp.ResNetDetector.from_pretrained(),
-    "shallow CNN": lambda: sp.CNNDetector.from_pretrained("shallow"),
-    "deep CNN": lambda: sp.CNNDetector.from_pretrained("deep"),
+}
+NETWORKS = {
+    "ResNet": sp.ResNetDetector.from_pretrained,
+    "shallow CNN": partial(sp.CNNDetector.from_pretrained, "shallow"),
+    "deep CNN": partial(sp.CNNDetector.from_pretrained, "deep"),
 }
 
 
@@ -30,6 +33,7 @@ def with_errors(repeats: np.ndarray) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", help="parts of detectors' names (default: all)")
+    parser.add_argument("--recipe", choices=["trained", "designed"], default="trained")
     parser.add_argument("--repeats", type=int, default=6)
     parser.add_argument("--segments", type=int, default=1000, help="injections at each point")
     parser.add_argument("--jobs", type=int, default=2)
@@ -38,7 +42,8 @@ def main() -> None:
 
     figure, curves = Figure(figsize=(6.4, 4.2), layout="constrained"), {}
     ax = figure.subplots()
-    for name, make in DETECTORS.items():
+    networks = {name: partial(make, recipe=args.recipe) for name, make in NETWORKS.items()}
+    for name, make in (DETECTORS | networks).items():
         if args.names and name != REFERENCE and not any(part in name for part in args.names):
             continue
         curves[name] = curve = sensitivity_curve(

@@ -33,13 +33,22 @@ from ..simulation import BaseSimulator, PopcornSimulator
 from ._device import resolve_device
 from ._inference import Predictor, normalise
 from ._modules import ARCHITECTURES
+from ._pretrained import check_recipe
 from ._torch_settings import standard_settings
-from .training._callbacks import Training, check_patterns, maps_convolutions, prepare_callbacks
+from .training._callbacks import Training, check_patterns, prepare_callbacks
 from .training._end_to_end import ArrayBatches, train_end_to_end
 from .training._initialisation import initialise, start_samplewise
-from .training._net import Batch, Loss
-from .training._trainer import Checkpoint, Trainer, build_net, epoch_history, net_state, restore_net
-from .training._two_stage import steps_per_epoch, train_in_two_stages
+from .training._net import Batch, Loss, steps_per_epoch
+from .training._trainer import (
+    MAIN_RECIPES,
+    Checkpoint,
+    Trainer,
+    build_net,
+    epoch_history,
+    net_state,
+    restore_net,
+)
+from .training._two_stage import train_in_two_stages
 
 # Parameters that do not shape the weights, and so may change when a checkpoint resumes.
 _FREE_ON_RESUME = {"callbacks", "checkpoint", "device", "false_alarm_probability", "verbose"}
@@ -67,6 +76,9 @@ class NetworkEstimator(SegmentEstimator, metaclass=ABCMeta):
 
     def _architecture(self) -> str:
         return "resnet"
+
+    def _recipe(self) -> str:
+        return check_recipe(self.recipe, (*MAIN_RECIPES, "learned", "paper"))
 
     def _loss(self) -> Loss:
         return torch.nn.functional.cross_entropy
@@ -104,7 +116,7 @@ class NetworkEstimator(SegmentEstimator, metaclass=ABCMeta):
 
     def _check_training_parameters(self) -> None:
         check_choice(self.head, "head", ("pooled", "dense"))
-        check_choice(self.recipe, "recipe", ("fast", "learned", "paper"))
+        self._recipe()
         check_integer(self.batch_size, "batch_size", 2)
         check_integer(self.max_epochs, "max_epochs")
         check_integer(self.max_steps, "max_steps")
@@ -161,7 +173,6 @@ class NetworkEstimator(SegmentEstimator, metaclass=ABCMeta):
                 n_steps=self.max_steps,
                 batch_size=self.batch_size,
                 learning_rate=self.learning_rate or 1e-2,
-                learns_convolutions=self.recipe == "learned" or maps_convolutions(trainer.net),
                 is_regression=self._target == "regression",
             )
         else:
@@ -181,7 +192,6 @@ class NetworkEstimator(SegmentEstimator, metaclass=ABCMeta):
                 n_steps=n_steps,
                 steps_per_epoch=epoch,
                 learning_rate=self.learning_rate,
-                recipe=self.recipe,
                 is_warm=is_warm,
             )
         self._keep(trainer)
@@ -219,12 +229,13 @@ class NetworkEstimator(SegmentEstimator, metaclass=ABCMeta):
             seed = resolve_seed(make_rng(seed, "warm start", len(start["history"])))
         else:
             initialise(net.module_, make_rng(seed, "weights"))
-            if self.recipe != "paper":
+            if self._recipe() in ("designed", "learned"):
                 start_samplewise(net.module_, make_rng(seed, "stem"))
         checkpoint = None
         if self.checkpoint is not None:
-            checkpoint = Checkpoint(self.checkpoint, self._settings(X, targets, start, seed))
-        return Trainer(net, seed, checkpoint, self.verbose)
+            settings = self._settings(X, targets, start, seed)
+            checkpoint = Checkpoint(self.checkpoint, settings, self._recipe())
+        return Trainer(net, self._recipe(), seed, checkpoint, self.verbose)
 
     def _settings(
         self,

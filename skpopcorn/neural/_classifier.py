@@ -59,7 +59,7 @@ checkpoint, callbacks, device, random_state, verbose : optional
         *,
         head: str = "pooled",
         simulator: BaseSimulator | None = None,
-        recipe: str = "fast",
+        recipe: str = "trained",
         learning_rate: float | None = None,
         batch_size: int = 16,
         max_epochs: int = 8,
@@ -86,11 +86,13 @@ checkpoint, callbacks, device, random_state, verbose : optional
         self.verbose = verbose
 
     @classmethod
-    def from_pretrained(cls, **params: Any) -> Self:
+    def from_pretrained(cls, *, recipe: str = "trained", **params: Any) -> Self:
         """Return the shipped classifier, fitted for SNRs from 1 to 60 and 10,000 samples.
 
         Parameters
         ----------
+        recipe : {"trained", "designed"}, default="trained"
+            Whether every weight was trained, or the convolutions were set by design.
         **params
             Parameters to set, such as ``device`` or ``warm_start``.
 
@@ -99,7 +101,7 @@ checkpoint, callbacks, device, random_state, verbose : optional
         DutyCycleClassifier
             With ``provenance_``.
         """
-        return load_pretrained("classifier", params)
+        return load_pretrained("classifier", recipe, params)
 
     @classmethod
     def paper_recipe(cls, **params: Any) -> Self:

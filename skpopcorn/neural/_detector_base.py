@@ -17,6 +17,7 @@ from ..detectors import BaseDetector, signal_index, split_labels
 from ..simulation import BaseSimulator
 from ._base import NetworkEstimator
 from ._pretrained import load_pretrained
+from .training._two_stage import count_training_samples
 
 
 class NetworkDetector(BaseDetector, NetworkEstimator):
@@ -98,6 +99,9 @@ class NetworkDetector(BaseDetector, NetworkEstimator):
         if noise is not None:
             self._set_threshold(self._statistic(noise), self.log_odds_curve_)
 
+    def _count_training_samples(self, n_times: int) -> int:
+        return count_training_samples(self.max_steps, self.batch_size, n_times)
+
     def _use_simulated_labels(self) -> None:
         self.classes_ = np.array([0, 1])
         if signal_index(self.classes_, self.signal_label) != 1:
@@ -125,8 +129,8 @@ class NetworkDetector(BaseDetector, NetworkEstimator):
         return held_out
 
     @classmethod
-    def _pretrained(cls, name: str, params: dict[str, Any]) -> Self:
-        detector = load_pretrained(name, params, also=cls._settable)
+    def _pretrained(cls, name: str, recipe: str, params: dict[str, Any]) -> Self:
+        detector = load_pretrained(name, recipe, params, also=cls._settable)
         detector._set_threshold(detector.noise_scores_, detector.log_odds_curve_)
         return detector
 

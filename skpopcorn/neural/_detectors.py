@@ -33,20 +33,22 @@ class ResNetDetector(RobustTraining):
         The label of the signal; by default ``classes_[1]``.
     calibration_fraction : float, default=0.2
         The share of ``X`` that is kept out of training, for the threshold and probabilities.
-    recipe : {"fast", "learned", "paper"}, default="fast"
-        "fast" has its own starting weights and rate schedule, and is exactly symmetric in the
-        detectors and the sign. With a ``PopcornSimulator`` and a pooled head, it sets the
-        convolutions by design and trains only the head. "learned" is the same, but there the
-        convolutions learn from the simulator's truth. "paper" is plain Adam at a constant rate.
+    recipe : {"trained", "designed", "learned", "paper"}, default="trained"
+        "trained" learns every weight from a random start and from labels; with a
+        ``PopcornSimulator`` and a pooled head, on short segments first. There "designed", or
+        "fast", sets the convolutions by design and trains only the head, and "learned" teaches them
+        the simulator's truth about each sample. All three are exactly symmetric in the detectors
+        and the sign. "paper" is plain Adam at a constant rate. See :doc:`/networks`.
     learning_rate : float, default=None
         The peak rate; some layers get a fixed share of it. None suits the recipe.
     batch_size : int, default=16
-        Segments in a training step. In two stages, the head always takes 256.
+        Segments in a training step. A step on short segments has 1,024 samples for each, and a
+        head that trains alone always takes 256 segments.
     max_epochs : int, default=8
         Passes over ``X``.
     max_steps : int, default=4000
-        Steps on a ``simulator``. After designed convolutions, the head learns from 20 segments
-        for each; after learned ones, from 3.
+        Steps on a ``simulator``. The head then learns from 10 full segments for each; or from 20
+        after designed convolutions, and 3 after learned ones.
     warm_start : bool, default=False
         Fine-tune the present weights in the next ``fit``.
     checkpoint : str or path-like, default=None
@@ -115,7 +117,7 @@ class ResNetDetector(RobustTraining):
         false_alarm_probability: float | None = 0.05,
         signal_label: Any = None,
         calibration_fraction: float = 0.2,
-        recipe: str = "fast",
+        recipe: str = "trained",
         learning_rate: float | None = None,
         batch_size: int = 16,
         max_epochs: int = 8,
@@ -149,7 +151,9 @@ class ResNetDetector(RobustTraining):
         self.injections = injections
 
     @classmethod
-    def from_pretrained(cls, name: str = "plain", **params: Any) -> Self:
+    def from_pretrained(
+        cls, name: str = "plain", *, recipe: str = "trained", **params: Any
+    ) -> Self:
         """Return a shipped detector, for 10,000 samples and duty cycles from 1e-3 to 0.1.
 
         Parameters
@@ -157,6 +161,8 @@ class ResNetDetector(RobustTraining):
         name : {"plain", "robust"}, default="plain"
             "plain" is for white Gaussian noise. "robust" takes whitened segments as they are,
             with their glitches and resonances; it was trained at 1024 Hz, on simulations alone.
+        recipe : {"trained", "designed"}, default="trained"
+            Whether every weight was trained, or the convolutions were set by design.
         **params
             Parameters to set, such as ``device``, ``false_alarm_probability`` or ``warm_start``.
 
@@ -166,7 +172,7 @@ class ResNetDetector(RobustTraining):
             With threshold, probabilities and ``provenance_``.
         """
         is_robust = check_choice(name, "name", ("plain", "robust")) == "robust"
-        return cls._pretrained("resnet-robust" if is_robust else "resnet", params)
+        return cls._pretrained("resnet-robust" if is_robust else "resnet", recipe, params)
 
     @classmethod
     def paper_recipe(cls, **params: Any) -> Self:
@@ -223,7 +229,7 @@ random_state, verbose : optional
         false_alarm_probability: float | None = 0.05,
         signal_label: Any = None,
         calibration_fraction: float = 0.2,
-        recipe: str = "fast",
+        recipe: str = "trained",
         learning_rate: float | None = None,
         batch_size: int = 16,
         max_epochs: int = 8,
@@ -257,13 +263,17 @@ random_state, verbose : optional
         return check_choice(self.depth, "depth", ("shallow", "deep"))
 
     @classmethod
-    def from_pretrained(cls, depth: str = "shallow", **params: Any) -> Self:
+    def from_pretrained(
+        cls, depth: str = "shallow", *, recipe: str = "trained", **params: Any
+    ) -> Self:
         """Return a shipped detector, for 10,000 samples and duty cycles from 1e-3 to 0.15.
 
         Parameters
         ----------
         depth : {"shallow", "deep"}, default="shallow"
             Which network.
+        recipe : {"trained", "designed"}, default="trained"
+            Whether every weight was trained, or the convolutions were set by design.
         **params
             Parameters to set, such as ``device``, ``false_alarm_probability`` or ``warm_start``.
 
@@ -272,7 +282,7 @@ random_state, verbose : optional
         CNNDetector
             With threshold, probabilities and ``provenance_``.
         """
-        return cls._pretrained(f"cnn-{cls(depth)._architecture()}", params)
+        return cls._pretrained(f"cnn-{cls(depth)._architecture()}", recipe, params)
 
     @classmethod
     def paper_recipe(cls, depth: str = "shallow", **params: Any) -> Self:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import partial, reduce
 from operator import call
 from typing import Any, Self, cast
 
@@ -173,29 +173,46 @@ class Network(nn.Module):
         samples, weights, summaries = self.front_end(x)
         return torch.cat([(trunk(samples) @ weights[..., None])[..., 0], summaries], dim=1)
 
-    def maps(self, x: Tensor) -> Tensor:
-        """Return ``trunk(x)``, about a third faster: only 2-D layers can keep channels last."""
-        if x.device.type == "mps":  # channels last has given silently wrong numbers there
+    def maps(self, x: Tensor, *, is_periodic: bool = False) -> Tensor:
+        """Return ``trunk(x)``, about a third faster: only 2-D layers can keep channels last.
+
+        With ``is_periodic``, each segment is taken to repeat for ever. It then has no ends, and may
+        be shorter than the span that one output sees. Its length must be a power of two.
+        """
+        if x.device.type != "mps":  # channels last has given silently wrong numbers there
+            x = x[:, :, None].contiguous(memory_format=torch.channels_last)
+        elif is_periodic:
+            x = x[:, :, None]
+        else:
             return self.trunk(x)
-        return _run_in_2d(self.trunk, x[:, :, None].contiguous(memory_format=torch.channels_last))[
-            :, :, 0
-        ]
+        return _run_in_2d(self.trunk, x, is_periodic)[:, :, 0]
 
     def train(self, mode: bool = True) -> Self:
         return super().train(mode and not self.freeze_statistics)
 
 
-def _run_in_2d(layer: Any, x: Tensor) -> Tensor:
+def _run_in_2d(layer: Any, x: Tensor, is_periodic: bool) -> Tensor:
+    run = partial(_run_in_2d, is_periodic=is_periodic)
     if isinstance(layer, nn.Sequential):
-        return reduce(lambda h, part: _run_in_2d(part, h), layer, x)
+        return reduce(lambda h, part: run(part, h), layer, x)
     if isinstance(layer, ResidualBlock):
-        return layer(x, _run_in_2d)
+        return layer(x, run)
     if isinstance(layer, nn.Conv1d):
-        stride, padding = (1, layer.stride[0]), (0, int(layer.padding[0]))
-        return functional.conv2d(x, layer.weight[:, :, None], layer.bias, stride, padding)
+        (size,), (stride,), padding = layer.kernel_size, layer.stride, int(layer.padding[0])
+        if is_periodic and size > 1:
+            x, padding = _wrapped(x, padding, size - stride - padding), 0
+        return functional.conv2d(x, layer.weight[:, :, None], layer.bias, (1, stride), (0, padding))
     if isinstance(layer, nn.MaxPool1d):
-        return functional.max_pool2d(x, (1, cast(int, layer.kernel_size)))
+        size = cast(int, layer.kernel_size)
+        return functional.max_pool2d(x, (1, min(size, x.shape[3]) if is_periodic else size))
     if isinstance(layer, nn.BatchNorm1d):
         statistics = layer.running_mean, layer.running_var
         return functional.batch_norm(x, *statistics, layer.weight, layer.bias, layer.training)
     return layer(x)
+
+
+def _wrapped(x: Tensor, before: int, after: int) -> Tensor:
+    """Continue a period at both ends. torch's circular padding is slower, and wraps only once."""
+    length = x.shape[3]
+    parts = [x[..., length - before :], *[x] * (1 + after // length), x[..., : after % length]]
+    return torch.cat([part for part in parts if part.shape[3]], dim=3)

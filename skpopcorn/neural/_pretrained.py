@@ -4,7 +4,9 @@ from importlib.resources import as_file, files
 from typing import Any
 
 from .._persistence import load
+from .._validation import check_choice
 from ..simulation import PopcornSimulator
+from .training._trainer import MAIN_RECIPES
 
 # Parameters that leave a fitted network as it is.
 _SETTABLE = (
@@ -24,7 +26,20 @@ _SETTABLE = (
 )
 
 
-def load_pretrained(name: str, params: dict[str, Any], also: tuple[str, ...] = ()) -> Any:
+def check_recipe(recipe: str, choices: tuple[str, ...]) -> str:
+    """Return a recipe's own name: "fast" is another for "designed"."""
+    name = check_choice(recipe, "recipe", (*choices, "fast"))
+    return "designed" if name == "fast" else name
+
+
+def file_stem(name: str, recipe: str) -> str:
+    """Return the name of the file that holds a network's weights by one recipe."""
+    return name if check_recipe(recipe, MAIN_RECIPES) == "trained" else f"{name}-designed"
+
+
+def load_pretrained(
+    name: str, recipe: str, params: dict[str, Any], also: tuple[str, ...] = ()
+) -> Any:
     """Load shipped weights, and set the parameters that a fitted network can take."""
     if fixed := sorted(set(params) - {*_SETTABLE, *also}):
         raise ValueError(
@@ -33,7 +48,7 @@ def load_pretrained(name: str, params: dict[str, Any], also: tuple[str, ...] = (
         )
     if params.get("signal_label") is not None and not params.get("warm_start"):
         raise ValueError("The shipped labels are 0 and 1. signal_label needs warm_start and a fit.")
-    with as_file(files(__package__) / "weights" / f"{name}.safetensors") as path:
+    with as_file(files(__package__) / "weights" / f"{file_stem(name, recipe)}.safetensors") as path:
         return load(path).set_params(**params)
 
 

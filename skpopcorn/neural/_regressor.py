@@ -76,7 +76,7 @@ checkpoint, callbacks, device, random_state, verbose : optional
         simulator: BaseSimulator | None = None,
         loss: str = "l1",
         target_range: ArrayLike | None = None,
-        recipe: str = "fast",
+        recipe: str = "trained",
         learning_rate: float | None = None,
         batch_size: int = 16,
         max_epochs: int = 8,
@@ -105,13 +105,17 @@ checkpoint, callbacks, device, random_state, verbose : optional
         self.verbose = verbose
 
     @classmethod
-    def from_pretrained(cls, duty_cycle: Sequence[float] = (1e-2, 1.0), **params: Any) -> Self:
+    def from_pretrained(
+        cls, duty_cycle: Sequence[float] = (1e-2, 1.0), *, recipe: str = "trained", **params: Any
+    ) -> Self:
         """Return a shipped regressor, fitted for SNRs from 1 to 60 and 10,000 samples.
 
         Parameters
         ----------
         duty_cycle : {(1e-2, 1), (1e-4, 1)}, default=(1e-2, 1)
             Which of the paper's two ranges.
+        recipe : {"trained", "designed"}, default="trained"
+            Whether every weight was trained, or the convolutions were set by design.
         **params
             Parameters to set, such as ``device`` or ``warm_start``.
 
@@ -126,7 +130,7 @@ checkpoint, callbacks, device, random_state, verbose : optional
                 f"Weights are shipped for duty_cycle=(1e-2, 1) and (1e-4, 1); got {duty_cycle!r}. "
                 "For another range, train with a simulator."
             )
-        return load_pretrained(name, params, also=("loss",))
+        return load_pretrained(name, recipe, params, also=("loss",))
 
     @classmethod
     def paper_recipe(cls, duty_cycle: Sequence[float] = (1e-2, 1.0), **params: Any) -> Self:

@@ -15,7 +15,7 @@ from ..simulation import PopcornSimulator, Troubles
 from ._detector_base import NetworkDetector
 from .training._examples import Injected, Simulated
 from .training._robust import SEGMENTS_PER_STEP, draw_in_batches, train_on_draws, train_on_labels
-from .training._trainer import Trainer
+from .training._trainer import MAIN_RECIPES, Trainer
 
 _LEARNING_RATE = 1e-2
 # Bursts cancel in the detectors' difference only while their levels are about as in training.
@@ -51,7 +51,7 @@ class RobustTraining(NetworkDetector):
             raise ValueError(f"robust must be True, False or 'auto'; got {self.robust!r}.")
         if self._is_warm():
             return self.net_.module_.front_end is not None
-        is_default = self.head == "pooled" and self.recipe == "fast"
+        is_default = self.head == "pooled" and self._recipe() in MAIN_RECIPES
         return self.injections is not None or (is_default and bool(Troubles.of(self.simulator)))
 
     def _learns_from_noise(self) -> bool:
@@ -73,10 +73,10 @@ class RobustTraining(NetworkDetector):
             check_number(self.injections.signal_fraction, "The injections' signal_fraction", 0, 1)
         if not self._is_robust():
             return
-        if (self.head, self.recipe) != ("pooled", "fast"):
+        if self.head != "pooled" or self._recipe() not in MAIN_RECIPES:
             raise ValueError(
-                f"The robust network has head='pooled' and recipe='fast'; got {self.head!r} and "
-                f"{self.recipe!r}. Use those, or robust=False."
+                f"The robust network has head='pooled' and recipe='trained' or 'designed'; got "
+                f"{self.head!r} and {self.recipe!r}. Use those, or robust=False."
             )
         if not isinstance(self.simulator, PopcornSimulator | None):
             raise ValueError(
@@ -126,7 +126,7 @@ class RobustTraining(NetworkDetector):
             self._train_on(trainer, Simulated(self.simulator))
         else:
             assert X is not None and targets is not None and rows is not None
-            settings = self._stage_settings()
+            settings = self._stage_settings() | {"max_steps": self.max_steps}
             train_on_labels(trainer, X, targets.numpy(), rows, n_epochs=self.max_epochs, **settings)
             self._keep(trainer)
         return trainer.seed

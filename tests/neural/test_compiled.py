@@ -46,8 +46,9 @@ def test_it_follows_a_module_with_other_layers():
         trunk = nn.Sequential(
             *(nn.Conv1d(2, 21, 5, stride=3, padding=4), nn.ReLU(), nn.MaxPool1d(3, stride=2)),
             *(nn.Conv1d(21, 5, 3, padding=1), nn.BatchNorm1d(5), nn.ReLU()),
+            *(nn.Conv1d(5, 19, 12, padding=5), nn.ReLU(), nn.Conv1d(19, 30, 4), nn.ReLU()),
         )
-        assert assert_same_maps(trunk, torch.randn(3, 2, 5000)).std() > 0.05
+        assert assert_same_maps(trunk, torch.randn(3, 2, 5000)).std() > 0.02
 
 
 @pytest.mark.parametrize(
@@ -76,8 +77,9 @@ def test_a_layer_of_another_kind_is_left_to_torch(layer):
     assert_allclose(found, expected, atol=1e-5)
 
 
-def test_a_segment_leaves_nothing_behind_for_the_next():
-    compiled = compile_trunk(network("resnet", "pooled", 1500).trunk.eval(), 1500)
+@pytest.mark.parametrize("architecture", ["resnet", "shallow", "deep"])
+def test_a_segment_leaves_nothing_behind_for_the_next(architecture):
+    compiled = compile_trunk(network(architecture, "pooled", 1500).trunk.eval(), 1500)
     x = np.random.default_rng(0).normal(size=(2, 2, 1500)).astype(np.float32)
     x[0] = np.inf
     assert_array_equal(compiled.features(x, None)[1], compiled.features(x[1:], None)[0])

@@ -70,16 +70,17 @@ def test_the_resnet_measures_the_power_of_the_difference():
 @pytest.mark.parametrize("kind", [ResNetDetector, CNNDetector])
 def test_the_recipe_says_whether_convolutions_are_designed_or_learned(kind):
     sim = PopcornSimulator(540, duty_cycle=0.05, snr=3.0)
-    for recipe, stages in ("fast", {"head"}), ("learned", {"convolutions", "head"}):
+    for recipe, stages in ("designed", {"head"}), ("learned", {"convolutions", "head"}):
         detector = kind(simulator=sim, recipe=recipe, max_steps=10, random_state=0).fit()
         assert {epoch["stage"] for epoch in detector.history_} == stages
-        assert is_designed(detector.net_.module_) == (recipe == "fast")
+        assert is_designed(detector.net_.module_) == (recipe == "designed")
 
 
 @pytest.mark.parametrize(("depth", "noise_std"), [("shallow", 1.0), ("deep", (1.0, 2.0))])
 def test_a_short_fit_is_close_to_the_bayes_factor(depth, noise_std):
     sim = PopcornSimulator(3000, duty_cycle=0.01, snr=1.5, noise_std=noise_std, random_state=1)
-    detector = CNNDetector(depth, simulator=sim, max_steps=200, random_state=0).fit()
+    detector = CNNDetector(depth, simulator=sim, recipe="designed", max_steps=200, random_state=0)
+    detector.fit()
     X, y = sim.sample(1000)
     limit = roc_auc_score(y, BayesianDetector(0.01, 1.5).score_samples(X))
     assert limit - 0.03 < roc_auc_score(y, detector.score_samples(X)) < limit + 0.01
@@ -87,7 +88,7 @@ def test_a_short_fit_is_close_to_the_bayes_factor(depth, noise_std):
 
 def small(**params):
     sim = PopcornSimulator(540, duty_cycle=0.05, snr=3.0)
-    return CNNDetector(simulator=sim, max_steps=20, random_state=0, **params)
+    return CNNDetector(simulator=sim, recipe="designed", max_steps=20, random_state=0, **params)
 
 
 def test_an_interrupted_fit_resumes_exactly(tmp_path):
@@ -138,6 +139,7 @@ def test_convolutions_that_a_callback_starts_are_learned(pattern, first):
     sim = PopcornSimulator(256, duty_cycle=0.05, snr=4.0, random_state=1)
     callbacks = [Initializer(pattern, fn=torch.nn.init.xavier_uniform_)]
     detector = ResNetDetector(simulator=sim, max_steps=100, callbacks=callbacks, random_state=0)
+    detector.set_params(recipe="designed")
     X, y = sim.sample(500)
     assert roc_auc_score(y, detector.fit().score_samples(X)) > 0.96
     assert detector.history_[0]["stage"] == first

@@ -113,7 +113,7 @@ def trained():
 
 def test_one_call_on_a_troubled_simulator_trains_a_front_end(trained, tmp_path):
     X, y = clone(SHORT).sample(300)
-    assert {epoch["stage"] for epoch in trained.history_} == {"front end", "head"}
+    assert {epoch["stage"] for epoch in trained.history_} == {"front end", "curriculum", "head"}
     scores = trained.score_samples(X)
     assert roc_auc_score(y, scores) > 0.95 > roc_auc_score(y, sp.DF03Detector().score_samples(X))
     start = FrontEnd().mask

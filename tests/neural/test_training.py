@@ -80,7 +80,7 @@ def test_learns_from_arrays_what_cross_correlation_cannot_see():
     assert detector.history_[-1]["train_loss"] < detector.history_[0]["train_loss"]
 
 
-@pytest.mark.parametrize("recipe", ["fast", "learned"])
+@pytest.mark.parametrize("recipe", ["trained", "designed", "learned"])
 def test_learns_from_a_stream_and_holds_its_false_alarm_rate(recipe):
     sim = simulator(1001, duty_cycle=0.01, snr=2.5, noise_std=(1, 1.5))
     detector = ResNetDetector(simulator=sim, max_steps=300, batch_size=4, random_state=0)
@@ -148,7 +148,10 @@ def test_simulator_parameters_in_a_grid_search(data):
 
 @pytest.mark.parametrize(
     ("make", "after", "n_steps"),
-    [(on_stream, 4, 10), *((learning, after, 20) for after in (4, 11, 16)), (on_arrays, 5, 9)],
+    [
+        *((make, after, 20) for make in (on_stream, learning) for after in (4, 11, 16)),
+        (on_arrays, 5, 9),
+    ],
 )
 def test_ctrl_c_raises_and_the_run_resumes_exactly(make, after, n_steps, data, tmp_path):
     unbroken = make().fit(*data)
@@ -286,7 +289,8 @@ def test_warm_start_refuses_another_network(data):
 
 def test_a_checkpoint_of_format_version_1_still_resumes(tmp_path, pytestconfig):
     saved = shutil.copy(pytestconfig.rootpath / "tests/saved/v1-run.checkpoint", tmp_path)
-    resumed = on_stream(checkpoint=saved, callbacks=[Interrupt(20)]).fit()
+    with pytest.warns(UserWarning, match="began with recipe='fast'"):
+        resumed = on_stream(checkpoint=saved, callbacks=[Interrupt(20)]).fit()
     assert len(resumed.history_) == 20
 
 

@@ -20,6 +20,8 @@ CORRECTED = {
     # The injections' sampling error took the crowding of the faintest for all.
     "own merger rate": [15_805, 213_366],
 }
+# The old default still works when it is named.
+NEW_DEFAULTS = {("recipe", "KEYWORD_ONLY", "'fast'"): ["recipe", "KEYWORD_ONLY", "'trained'"]}
 
 
 @pytest.fixture(params=sorted(record.HERE.glob("*.json")), ids=lambda path: path.stem)
@@ -39,6 +41,7 @@ def test_every_released_call_still_binds_as_it_did(release):
         today = record.describe(pkgutil.resolve_name(name))
         for member, old in release[name].items():
             new = today[member]
+            old = [NEW_DEFAULTS.get(tuple(p), p) for p in old]
             positional = [p for p in old if p[1] not in ("KEYWORD_ONLY", "VAR_KEYWORD")]
             assert new[: len(positional)] == positional, (name, member)
             assert all(p in new for p in old), (name, member)

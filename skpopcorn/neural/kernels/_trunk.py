@@ -114,7 +114,7 @@ class CompiledTrunk:
         if others or window.stride > 1 or window.size % TILE or self._widths[window.source] % LANES:
             return False
         matrix = self._matrix(window)
-        return 2 * np.count_nonzero(matrix) > matrix.size
+        return 2 * int(np.count_nonzero(matrix)) > matrix.size
 
     def _add_winograd(self, layer: Layer) -> int:
         """Add a layer's groups, and room for its planes; return its width."""

@@ -7,21 +7,16 @@ several sizes lie in its stretch of samples, and how much noise.
 import numpy as np
 import torch
 
-from ..._validation import FloatArray, check_per_detector, make_rng
+from ..._validation import FloatArray, make_rng
 from ...likelihood import Prior
 from ...simulation import PopcornSimulator
 from .._modules import Architecture
+from ._curriculum import noise_levels, typical_scale
 from ._net import Batch
 
 _BURSTS_PER_OUTPUT = 2.4
 _COMMON_SIZE = 20.0  # larger bursts are kept rare, or they would swamp the batch statistics
 _RARE_SHARE = 0.02
-
-
-def noise_levels(simulator: PopcornSimulator) -> FloatArray:
-    """Return the detectors' levels, the louder first, with a geometric mean of 1."""
-    noise_std = np.sort(check_per_detector(simulator.noise_std, "noise_std"))[::-1]
-    return noise_std / np.sqrt(noise_std).prod()
 
 
 class BurstTruth:
@@ -30,9 +25,8 @@ class BurstTruth:
     def __init__(self, simulator: PopcornSimulator, architecture: Architecture) -> None:
         prior = Prior.parse(simulator.duty_cycle, simulator.snr)
         # Louder detector first, and on the scale that `normalise` gives a typical segment.
-        self._noise_std = noise_levels(simulator)
+        self._noise_std, self._scale = noise_levels(simulator), typical_scale(simulator)
         root = np.sqrt(simulator.n_times)
-        self._scale = (np.mean(self._noise_std**2) + np.mean(prior.snr) / root) ** -0.5
         self._largest = max(8.0, 3 * np.sqrt(prior.snr[1] / (prior.duty_cycle[0] * root)))
         self._sizes = np.append(0.5, np.geomspace(1.2, 0.7 * min(self._largest, _COMMON_SIZE), 8))
         self._architecture = architecture

@@ -21,7 +21,6 @@ from scipy.linalg import block_diag
 from torch import nn
 
 from ..._validation import FloatArray
-from .._front_end import HIDDEN_SUMMARIES, N_SUMMARIES
 from .._modules import Network, ResidualBlock
 
 # Where the first layer's hinges lie, in standard deviations of the noise, for each width of that
@@ -63,10 +62,8 @@ def design_behind_front_end(network: Network) -> int:
     weight[::2, 0, 0], weight[1::2, 0, 0] = 1, -1
     _fill(stem, weight, -np.repeat(edges, 2))
     _average_in_blocks(network, np.repeat(np.eye(len(edges)), 2, axis=1))
-    shown = np.delete(np.eye(N_SUMMARIES), HIDDEN_SUMMARIES, axis=0)
-    readers = block_diag(np.eye(len(edges), network.architecture.n_channels), shown)
-    _fill(network.pooled_head.projection, readers, np.zeros(0))
-    return len(readers)
+    _fill(network.pooled_head.projection, np.eye(len(edges)), np.zeros(0))
+    return len(edges)
 
 
 def _design_residual(network: Network, noise_std: FloatArray) -> int:

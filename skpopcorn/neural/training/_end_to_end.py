@@ -57,13 +57,13 @@ def train_end_to_end(
     n_steps: int,
     steps_per_epoch: int,
     learning_rate: float | None,
-    recipe: str,
     is_warm: bool,
 ) -> None:
     """Train the trunk and the dense layers together."""
-    network = trainer.network
+    network, recipe = trainer.network, trainer.recipe
     head = list(network.head.dense.parameters())
     fast, slow = split_trunk(network)
+    head_share = 0.01 if isinstance(network.head, DenseHead) else 0.3
     if recipe == "paper":
         rates = [(fast + slow + head, learning_rate or 1e-5)]
     elif is_warm and is_designed(network):
@@ -73,9 +73,11 @@ def train_end_to_end(
         # A trained head resolves tiny changes in its input, so the trunk may only creep.
         rate = learning_rate or 3e-4
         rates = [(fast + slow, rate * 3e-3), (head, rate)]
+    elif recipe == "trained":
+        rate = learning_rate or (1e-2 if network.is_residual else 3e-3)
+        rates = [(fast + slow, rate), (head, rate * head_share / 3)]
     else:
         rate = learning_rate or 3e-3
-        head_share = 0.01 if isinstance(network.head, DenseHead) else 0.3
         rates = [(fast, rate), (slow, rate * 0.1), (head, rate * head_share)]
     network.freeze_statistics = is_warm and recipe != "paper"
     name = "fine-tuning" if is_warm else "network"

@@ -34,13 +34,13 @@ class Simulated:
     """A simulator's segments, some without a trouble and some with the flaws of real data."""
 
     def __init__(self, simulator: PopcornSimulator) -> None:
-        self._simulator = simulator
+        self.simulator = simulator
 
     def draw(self, count: int, rng: np.random.Generator, *, signals: bool) -> Examples:
         """Return segments and their labels."""
         groups = []
         for start in range(0, count, _GROUP):
-            source = copy.copy(self._simulator)
+            source = copy.copy(self.simulator)
             for name in "n_glitches", "magnetic_snr":
                 if rng.random() < _SPARED_SHARE:
                     setattr(source, name, 0.0)
@@ -60,7 +60,7 @@ class Injected:
     def __init__(
         self, X: NDArray[Any], rows: NDArray[np.intp], injections: PopcornSimulator, n_draws: int
     ) -> None:
-        self._X, self._rows, self._injections = X, rows, injections
+        self._X, self._rows, self.simulator = X, rows, injections
         self._troubles = Troubles.of(injections)
         # A slide is new noise to the head, which would memorise few segments. But it lacks what
         # the detectors share, so as many as can safely be are left as they are.
@@ -73,8 +73,8 @@ class Injected:
 
     def draw(self, count: int, rng: np.random.Generator, *, signals: bool) -> Examples:
         """Return segments and their labels."""
-        fraction = self._injections.signal_fraction if signals else 0.0
-        table = self._injections._draw_table(count, fraction, rng)
+        fraction = self.simulator.signal_fraction if signals else 0.0
+        table = self.simulator._draw_table(count, fraction, rng)
         chosen = rng.integers(len(self._rows), size=count)
         X = self._X[self._rows[chosen]].astype(float)
         n_troubles = self._troubles.n_kinds * (rng.random(count) > _SPARED_SHARE)

@@ -11,12 +11,13 @@ _STEM_TAP = 3
 
 @torch.no_grad()
 def initialise(network: Network, rng: np.random.Generator) -> None:
-    """Draw from torch's default distributions. A front end starts as a rough filter."""
+    """Draw from torch's default distributions.
+
+    A pooled head's projection starts by changing nothing, and a front end as a rough filter.
+    """
     for layer in network.modules():
         if isinstance(layer, nn.Conv1d | nn.Linear):
-            bound = layer.weight[0].numel() ** -0.5
-            for parameter in layer.parameters():
-                parameter.copy_(_uniform(rng, -bound, bound, *parameter.shape))
+            draw_weights(layer, rng)
         elif isinstance(layer, nn.BatchNorm1d):
             layer.reset_parameters()
     if network.front_end is not None:
@@ -25,6 +26,14 @@ def initialise(network: Network, rng: np.random.Generator) -> None:
     if isinstance(network.head, PooledHead):
         nn.init.eye_(network.head.projection.weight)
         nn.init.zeros_(network.head.projection.bias)
+
+
+@torch.no_grad()
+def draw_weights(layer: nn.Conv1d | nn.Linear, rng: np.random.Generator) -> None:
+    """Draw one layer as torch would."""
+    bound = layer.weight[0].numel() ** -0.5
+    for parameter in layer.parameters():
+        parameter.copy_(_uniform(rng, -bound, bound, *parameter.shape))
 
 
 @torch.no_grad()

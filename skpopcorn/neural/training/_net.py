@@ -22,6 +22,12 @@ Loss = Callable[..., Tensor]
 
 # They open and close a record elsewhere, so training begins and ends for them once, not each stage.
 _LOGGERS = (stock.MlflowLogger, stock.NeptuneLogger, stock.TensorBoard, stock.WandbLogger)
+_MAX_EPOCH_STEPS = 250
+
+
+def steps_per_epoch(n_steps: int, most: int = _MAX_EPOCH_STEPS) -> int:
+    """Return how many steps of a stream lie between two checkpoints."""
+    return max(1, min(n_steps // 10, most, _MAX_EPOCH_STEPS))
 
 
 @dataclass

@@ -1,5 +1,6 @@
 """Run stages in order, with a progress bar, and with checkpoints that resume exactly."""
 
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +10,13 @@ from numpy.typing import NDArray
 from skorch.callbacks import PrintLog
 from skorch.history import History
 
-from ..._persistence import PathLike, read_file, write_file
+from ..._persistence import PathLike, fingerprint, read_file, write_file
 from ..._progress import progress_bar
 from .._modules import Network
 from ._net import Stage, StagedNet
+
+# The recipes that weights are shipped for.
+MAIN_RECIPES = ("trained", "designed")
 
 
 def build_net(
@@ -60,23 +64,38 @@ def epoch_history(net: StagedNet) -> list[dict[str, Any]]:
 
 
 class Checkpoint:
-    """A file that belongs to one run, told apart by that run's settings."""
+    """A file that belongs to one run, told apart by that run's settings and its recipe."""
 
-    def __init__(self, path: PathLike, settings: dict[str, Any]) -> None:
-        self._path, self._settings = Path(path), settings
+    def __init__(self, path: PathLike, settings: dict[str, str], recipe: str) -> None:
+        self._path, self.recipe = Path(path), recipe
+        self._settings = settings | {"recipe": fingerprint(recipe)}
         if self._path.is_dir():
             self._path /= "checkpoint.safetensors"
         self._path.parent.mkdir(parents=True, exist_ok=True)
         self.saved = read_file(self._path, "checkpoint") if self._path.exists() else None
-        if self.saved is not None and self.saved["settings"] != settings:
-            theirs = self.saved["settings"]
-            names = sorted(
-                name for name in settings | theirs if settings.get(name) != theirs.get(name)
-            )
+        if self.saved is not None:
+            self._take_up(self.saved["settings"])
+
+    def _take_up(self, theirs: dict[str, str]) -> None:
+        # Only version 0.2 and older wrote "fast", which was their default.
+        is_old = theirs.get("recipe") == fingerprint("fast") and self.recipe in MAIN_RECIPES
+        ours = self._settings | ({"recipe": theirs["recipe"]} if is_old else {})
+        if names := sorted(name for name in ours | theirs if ours.get(name) != theirs.get(name)):
+            hint = ""
+            if is_old and "starting weights" in names:
+                hint = " It may have begun with from_pretrained(recipe='designed')."
             raise ValueError(
                 f"The checkpoint {self._path} comes from a run with other settings "
                 f"({', '.join(names)}). Restore them to resume it, or choose another checkpoint."
+                + hint
             )
+        if is_old and self.recipe == "trained":
+            warnings.warn(
+                f"The checkpoint {self._path} began with recipe='fast', an earlier version's "
+                "default, and goes on with it. For recipe='trained', choose another checkpoint.",
+                stacklevel=2,
+            )
+        self._settings, self.recipe = ours, "designed" if is_old else self.recipe
 
     def write(self, progress: dict[str, Any]) -> None:
         """Replace the file, atomically."""
@@ -87,9 +106,15 @@ class Trainer:
     """Holds what the stages of one fit share."""
 
     def __init__(
-        self, net: StagedNet, seed: int, checkpoint: Checkpoint | None, verbose: bool | int | None
+        self,
+        net: StagedNet,
+        recipe: str,
+        seed: int,
+        checkpoint: Checkpoint | None,
+        verbose: bool | int | None,
     ) -> None:
         self.net, self.seed, self.verbose = net, seed, verbose
+        self.recipe = checkpoint.recipe if checkpoint else recipe
         self.network: Network = net.module_
         self.device = torch.device(net.device)
         self._checkpoint = checkpoint
