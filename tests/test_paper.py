@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from skpopcorn.paper.__main__ import main
-from skpopcorn.paper._claims import against
+from skpopcorn.paper._claims import against, judge_residual_blocks
+from skpopcorn.paper._effort import NO_SHORTCUTS, Effort, untrained
 from skpopcorn.paper._experiments import Experiments
 from skpopcorn.paper._measured import Measured, mean, rms
 
@@ -15,7 +16,7 @@ def test_the_paper_command_writes_everything_and_resumes(tmp_path, capsys):
     assert "| log10 xi | DF03 | shallow CNN | deep CNN | ResNet | Bayes factor |" in table
     verdicts = dict(line.split(" | ")[::2] for line in table.splitlines() if line.count("|") == 4)
     assert verdicts["| Errors grow as the SNR falls"] == "confirmed |"
-    assert len(list(tmp_path.glob("*.png"))) == 7
+    assert len(list(tmp_path.glob("*.png"))) == 8
 
     capsys.readouterr()
     experiments = Experiments(tmp_path / "steps", quick=True, n_segments=20, seed=0)
@@ -47,6 +48,22 @@ def test_a_verdict_allows_for_twice_the_error(value, as_an_error, as_an_accuracy
 
 def test_a_verdict_allows_for_the_papers_smaller_sample():
     assert against(Measured(0.7, 0.1), 1.0, times_as_many=3) == "confirmed"
+
+
+def test_residual_blocks_are_judged_after_the_longest_training_at_the_highest_duty_cycle():
+    even = np.ones((2, 3, 2)) + 0.01 * np.arange(3)[:, None]
+    behind, elsewhere = even.copy(), 2 * even
+    behind[-1, :, -1] *= 1.1
+    elsewhere[-1, :, -1] /= 2
+    ratios = {"ResNet": even, "deep CNN": behind, NO_SHORTCUTS: elsewhere}
+    claims = list(judge_residual_blocks(Effort(np.array([1, 2]), ratios)))
+    assert [claim.verdict for claim in claims] == ["confirmed", "not confirmed"]
+
+
+def test_the_resnet_without_shortcuts_trains_all_else():
+    detector = untrained(NO_SHORTCUTS, max_steps=5, batch_size=2).set_params(simulator__n_times=64)
+    for name, weight in detector.fit().net_.module_.trunk.named_parameters():
+        assert bool(weight.any()) != ("shortcut" in name), name
 
 
 def test_errors_are_those_of_gaussian_values():

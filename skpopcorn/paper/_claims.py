@@ -7,6 +7,7 @@ import numpy as np
 
 from .._validation import FloatArray
 from ..likelihood import duty_cycle_class
+from ._effort import NO_SHORTCUTS, Effort
 from ._experiments import Experiments, true_targets
 from ._measured import Measured, mean, rms
 
@@ -91,12 +92,7 @@ def _detection(experiments: Experiments) -> Iterator[Claim]:
             f"rho_90 is {found} of DF03's",
             BETTERED if found.value < _COMPARABLE else _holds(found.value >= _COMPARABLE),
         )
-    found = ratio("deep CNN", "ResNet", _HIGH)
-    yield Claim(
-        "Residual blocks give a clear advantage there",
-        f"The deep CNN's rho_90 is {found} of the ResNet's",
-        _holds(found.value >= _COMPARABLE),
-    )
+    yield from judge_residual_blocks(experiments.effort())
     timings = experiments.timings()
     fastest = min((*_CNNS, "ResNet"), key=lambda name: timings[name].mean())
     found = mean(timings["DF03"]).over(mean(timings[fastest]))
@@ -105,6 +101,20 @@ def _detection(experiments: Experiments) -> Iterator[Claim]:
         f"DF03 takes {found} of the time of the fastest, the {fastest}",
         _holds(found.value > 10),
     )
+
+
+def judge_residual_blocks(effort: Effort) -> Iterator[Claim]:
+    """Compare networks that trained on the same samples, at the highest duty cycle."""
+    for name, claim in (
+        ("deep CNN", "Residual blocks give a clear advantage there, over the deep CNN"),
+        (NO_SHORTCUTS, "That advantage comes from their shortcuts"),
+    ):
+        found = mean((effort.ratios[name] / effort.ratios["ResNet"])[-1, :, -1])
+        yield Claim(
+            claim,
+            f"After equal training, the {name} has {found} of the ResNet's rho_90 at xi = 0.1",
+            _holds(found.value >= _COMPARABLE),
+        )
 
 
 def _regression(experiments: Experiments) -> Iterator[Claim]:

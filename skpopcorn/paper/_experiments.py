@@ -17,6 +17,7 @@ from ..likelihood import df03_log_ratio
 from ..metrics import SensitivityCurve, crossing, sensitivity_curve
 from ..neural import CNNDetector, DutyCycleClassifier, DutyCycleRegressor, ResNetDetector
 from ..simulation import PopcornSimulator
+from ._effort import Effort, measure_effort
 from ._steps import Step, Steps
 
 LIMIT = "Bayes factor"
@@ -38,19 +39,30 @@ class Experiments:
         self.n_segments = n_segments or (100 if quick else 500)
         self.n_repeats = 2 if quick else 4
         self._steps = Steps(folder, [quick, self.n_segments, seed, __version__], n_jobs)
-        self.detectors = {
+        self.detectors: dict[str, Any] = {
             "DF03": DF03Detector("paper"),
             "shallow CNN": CNNDetector.from_pretrained("shallow"),
             "deep CNN": CNNDetector.from_pretrained("deep"),
             "ResNet": ResNetDetector.from_pretrained(),
             LIMIT: BayesianDetector(),
         }
+        self.designed = {
+            "shallow CNN": CNNDetector.from_pretrained("shallow", recipe="designed"),
+            "deep CNN": CNNDetector.from_pretrained("deep", recipe="designed"),
+            "ResNet": ResNetDetector.from_pretrained(recipe="designed"),
+        }
 
-    def sensitivity(self, name: str) -> SensitivityCurve:
-        """rho_90 on the paper's grid of injections."""
-        snrs = None if self.quick else np.arange(1, 21) / 5
+    def sensitivity(self, name: str, *, designed: bool = False) -> SensitivityCurve:
+        """rho_90 on the paper's grid of injections, from the points that bracket it."""
         cycles = np.logspace(-3, -1, 3 if self.quick else 11)
-        return self._curve(name, self.detectors[name], cycles, snrs, 0.05)
+        if designed:
+            return self._curve(f"designed {name}", self.designed[name], cycles, 0.05)
+        return self._curve(name, self.detectors[name], cycles, 0.05)
+
+    def effort(self) -> Effort:
+        """rho_90 of networks that are trained here, against the length of their training."""
+        max_steps, n_seeds = ((25,), 2) if self.quick else ((25, 100, 400, 1600), 3)
+        return measure_effort(self._steps, max_steps, n_seeds, 2 * self.n_segments, self.seed)
 
     def appendix(self) -> dict[str, SensitivityCurve]:
         """Cross-correlation, and DF03 told the injected values, at 10% false alarms."""
@@ -58,9 +70,7 @@ class Experiments:
         told = self._steps.results(
             *(Step(f"DF03 told {xi:.3g}", partial(self._told, xi)) for xi in cycles)
         )
-        correlation = self._curve(
-            "cross-correlation", CrossCorrelationDetector(), cycles, None, 0.1
-        )
+        correlation = self._curve("cross-correlation", CrossCorrelationDetector(), cycles, 0.1)
         return {"cross-correlation": correlation, "DF03, told the injected values": _join(told)}
 
     def timings(self) -> dict[str, FloatArray]:
@@ -121,7 +131,7 @@ class Experiments:
         return self._steps.results(Step(name, measure, estimators))[0]
 
     def _curve(
-        self, name: str, detector: Any, cycles: FloatArray, snrs: FloatArray | None, level: float
+        self, name: str, detector: Any, cycles: FloatArray, level: float
     ) -> SensitivityCurve:
         def measure(duty_cycle: float) -> dict[str, Any]:
             with warnings.catch_warnings():  # the table and the figure show such points
@@ -129,7 +139,6 @@ class Experiments:
                 curve = sensitivity_curve(
                     detector,
                     [duty_cycle],
-                    snrs=snrs,
                     n_segments=self.n_segments,
                     n_noise=self.n_segments,
                     n_repeats=self.n_repeats,

@@ -19,13 +19,16 @@ from ..plotting import (
     SensitivityCurveDisplay,
 )
 from ..simulation import PopcornSimulator
+from ._effort import DUTY_CYCLES, NO_SHORTCUTS, PAPER_SEGMENTS, training_segments
 from ._experiments import Experiments, true_targets
+from ._measured import mean
 
 
 def draw_figures(experiments: Experiments) -> Iterator[tuple[str, Figure]]:
     """Yield each figure with its name, measuring what it needs on the way."""
     yield "signal_model", _signal_model(experiments.seed)
-    yield "sensitivity", _curves({n: experiments.sensitivity(n) for n in experiments.detectors})
+    yield "sensitivity", _sensitivity(experiments)
+    yield "training_effort", _training_effort(experiments)
 
     figure, axes = _panels(1, 2)
     result = experiments.regression()
@@ -64,6 +67,47 @@ def _curves(curves: dict[str, Any]) -> Figure:
     figure, ax = _panels(1, 1)
     for name, curve in curves.items():
         SensitivityCurveDisplay(curve, name=name).plot(ax)
+    return figure
+
+
+def _sensitivity(experiments: Experiments) -> Figure:
+    figure, axes = _panels(1, 2)
+    titles = "Trained: every weight", "For reference: convolutions set by design"
+    for ax, is_designed, title in zip(axes, (False, True), titles, strict=True):
+        for name in experiments.detectors:
+            curve = experiments.sensitivity(
+                name, designed=is_designed and name in experiments.designed
+            )
+            SensitivityCurveDisplay(curve, name=name).plot(ax)
+        figure.suptitle(ax.get_title())
+        ax.set_title(title)
+    axes[1].sharey(axes[0])
+    return figure
+
+
+def _training_effort(experiments: Experiments) -> Figure:
+    figure, axes = _panels(1, len(DUTY_CYCLES))
+    effort, reference = experiments.effort(), experiments.sensitivity("DF03")
+    for column, (ax, duty_cycle) in enumerate(zip(axes, DUTY_CYCLES, strict=True)):
+        point = np.isclose(reference.duty_cycles, duty_cycle).argmax()
+        for (name, ratios), colour in zip(effort.ratios.items(), COLOURS[1:], strict=False):
+            values, errors = np.transpose([mean(seeds) for seeds in ratios[..., column]])
+            line = "--" if name == NO_SHORTCUTS else "-"
+            ax.errorbar(effort.n_segments, values, errors, fmt=f"o{line}", color=colour, label=name)
+            if name in experiments.detectors:
+                shipped = experiments.sensitivity(name).rho90_repeats / reference.rho90_repeats
+                segments = training_segments(experiments.detectors[name].provenance_["max_steps"])
+                ax.errorbar(segments, *mean(shipped[:, point]), fmt="*", ms=11, color=colour)
+        ax.plot([], [], "*", ms=11, color="grey", label="shipped weights")
+        ax.axhline(1, color="black", linewidth=0.8)
+        ax.axvline(PAPER_SEGMENTS, color="grey", linestyle=":", label="the paper: 25.6 million")
+        ax.set(
+            xscale="log",
+            xlabel="Training samples, in segments of 10,000",
+            ylabel=r"$\rho_{90}$ over DF03's (lower is better)",
+            title=f"Duty cycle {duty_cycle:g}",
+        )
+    axes[0].legend(framealpha=1)
     return figure
 
 
