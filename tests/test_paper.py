@@ -58,12 +58,20 @@ def test_residual_blocks_are_judged_after_the_longest_training_at_the_highest_du
     ratios = {"ResNet": even, "deep CNN": behind, NO_SHORTCUTS: elsewhere}
     claims = list(judge_residual_blocks(Effort(np.array([1, 2]), ratios)))
     assert [claim.verdict for claim in claims] == ["confirmed", "not confirmed"]
+    behind[-1, :, -1], elsewhere[-1, 0, -1] = (0.8, 0.85, 1.7), np.nan
+    claims = list(judge_residual_blocks(Effort(np.array([1, 2]), ratios)))
+    assert [claim.verdict for claim in claims] == ["not confirmed", "undecided"]
 
 
 def test_the_resnet_without_shortcuts_trains_all_else():
-    detector = untrained(NO_SHORTCUTS, max_steps=5, batch_size=2).set_params(simulator__n_times=64)
-    for name, weight in detector.fit().net_.module_.trunk.named_parameters():
-        assert bool(weight.any()) != ("shortcut" in name), name
+    def trunk(max_steps):
+        detector = untrained(NO_SHORTCUTS, max_steps=max_steps, batch_size=2, random_state=0)
+        module = detector.set_params(simulator__n_times=64).fit().net_.module_
+        return dict(module.trunk.named_parameters())
+
+    earlier, later = trunk(1), trunk(5)
+    for name, weight in later.items():
+        assert not weight.any() if "shortcut" in name else not weight.equal(earlier[name]), name
 
 
 def test_errors_are_those_of_gaussian_values():

@@ -107,13 +107,14 @@ def judge_residual_blocks(effort: Effort) -> Iterator[Claim]:
     """Compare networks that trained on the same samples, at the highest duty cycle."""
     for name, claim in (
         ("deep CNN", "Residual blocks give a clear advantage there, over the deep CNN"),
-        (NO_SHORTCUTS, "That advantage comes from their shortcuts"),
+        (NO_SHORTCUTS, "Shortcuts help a network to train"),
     ):
         found = mean((effort.ratios[name] / effort.ratios["ResNet"])[-1, :, -1])
+        is_clear = found.value >= _COMPARABLE and found.value - 2 * found.error > 1
         yield Claim(
-            claim,
-            f"After equal training, the {name} has {found} of the ResNet's rho_90 at xi = 0.1",
-            _holds(found.value >= _COMPARABLE),
+            f"{claim} (by {_COMPARABLE - 1:.0%}, and twice the error over seeds)",
+            f"After equal training, the {name} over the ResNet, in rho_90 at xi = 0.1: {found}",
+            "undecided" if np.isnan(found.value) else _holds(is_clear),
         )
 
 

@@ -74,13 +74,14 @@ def test_the_classes_are_the_toy_model_in_the_simulators_noise():
     curriculum = Curriculum.of(PopcornSimulator(noise_std=(1, 4)))
     x, labels = map(torch.Tensor.numpy, curriculum.batch(40_000, 64, np.random.default_rng(0)))
     assert np.ptp(np.bincount(labels)) <= 1
-    assert curriculum.variances[-1] == pytest.approx(4 / (1e-3 * 100))
+    unit = 2 / (1 + 1 / 16) / 4  # twice the variance of the best mean, over the levels' product
+    assert unit * curriculum.variances[-1] == pytest.approx(4 / (1e-3 * 100))
     noise = x[labels == 0].std(axis=(0, 2))
     assert noise[0] / noise[1] == pytest.approx(4, rel=0.01)
     assert np.mean(noise**2) == pytest.approx(1, rel=0.03)
     for label, (duty_cycle, variance) in enumerate(zip(*curriculum.classes(64), strict=True)):
         shared = np.mean(x[labels == label].prod(axis=1)) / noise.prod()
-        assert shared == pytest.approx(duty_cycle * variance, rel=0.1, abs=0.01)
+        assert shared == pytest.approx(unit * duty_cycle * variance, rel=0.1, abs=0.01)
 
 
 @pytest.mark.parametrize("depth", ["shallow", "deep"])
@@ -91,6 +92,18 @@ def test_a_short_fit_of_a_cnn_comes_near_the_bayes_factor(depth):
     X, y = sim.sample(1000)
     limit = roc_auc_score(y, BayesianDetector(0.01, 1.5).score_samples(X))
     assert limit - 0.05 < roc_auc_score(y, detector.score_samples(X)) < limit + 0.01
+
+
+def test_it_learns_beside_a_far_quieter_detector_and_resumes_exactly(tmp_path):
+    sim = PopcornSimulator(500, (0.01, 0.1), (0.02, 0.2), noise_std=(1, 100), random_state=0)
+    X, y = sim.sample(1000)
+    detector = ResNetDetector(simulator=sim, max_steps=150, random_state=0).fit()
+    assert roc_auc_score(y, detector.score_samples(X)) > 0.85
+    for after in 11, 4:  # as the head begins, and within it
+        with pytest.raises(KeyboardInterrupt):
+            on_stream(simulator=sim, checkpoint=tmp_path, callbacks=[Interrupt(after)]).fit()
+    resumed = on_stream(simulator=sim, checkpoint=tmp_path).fit()
+    assert torch.equal(weights(resumed), weights(on_stream(simulator=sim).fit()))
 
 
 def test_the_effort_counts_every_sample_that_is_drawn(monkeypatch):

@@ -2,6 +2,7 @@ from importlib.resources import files
 
 import numpy as np
 import pytest
+from scipy import stats
 from sklearn.metrics import log_loss, roc_auc_score
 from torch import nn
 
@@ -63,6 +64,8 @@ def test_weights_are_small_and_say_how_they_were_made():
         layers = [each for each in model.net_.module_.modules() if isinstance(each, nn.Conv1d)]
         in_use = np.concatenate([each.weight.detach().numpy().ravel() != 0 for each in layers])
         assert in_use.all() if model.recipe == "trained" else in_use.mean() < 0.1
+        for layer in layers if model.recipe == "trained" else ():  # the uniform start has -1.2
+            assert stats.kurtosis(layer.weight.detach().numpy(), axis=None) > -0.8
 
 
 def test_the_training_command_writes_a_loadable_network(tmp_path, recipe):

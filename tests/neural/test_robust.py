@@ -124,9 +124,9 @@ def test_one_call_on_a_troubled_simulator_trains_a_front_end(trained, tmp_path):
         assert_array_equal(copy.score_samples(X), scores)
 
 
-def test_a_checkpoint_resumes_exactly_from_either_stage(trained, tmp_path):
+def test_a_checkpoint_resumes_exactly_from_any_stage(trained, tmp_path):
     detector = clone(trained).set_params(checkpoint=tmp_path / "run")
-    for epoch in 4, 20:
+    for epoch in 4, 20, 28:
         with pytest.raises(KeyboardInterrupt):
             detector.set_params(callbacks=[Interrupt(epoch)]).fit()
     detector.set_params(callbacks=None).fit()

@@ -46,9 +46,9 @@ def typical_scale(simulator: PopcornSimulator) -> float:
     return (np.mean(noise_levels(simulator) ** 2) + snr / np.sqrt(simulator.n_times)) ** -0.5
 
 
-def _burst_variances(simulator: PopcornSimulator, n_times: int) -> FloatArray:
+def _burst_variances(simulator: PopcornSimulator, n_times: int, unit: float = 1.0) -> FloatArray:
     prior = Prior.parse(simulator.duty_cycle, simulator.snr)
-    loudest = max(prior.snr[1] / (prior.duty_cycle[0] * np.sqrt(n_times)), _LOUDEST_AT_LEAST)
+    loudest = max(prior.snr[1] / (prior.duty_cycle[0] * np.sqrt(n_times) * unit), _LOUDEST_AT_LEAST)
     count = 1 + round(np.log(loudest / _FAINTEST) / np.log(_VARIANCE_RATIO))
     return np.geomspace(_FAINTEST, loudest, min(count, _MOST_VARIANCES))
 
@@ -64,8 +64,11 @@ class Curriculum:
     @classmethod
     def of(cls, simulator: PopcornSimulator) -> Self:
         """Return one with bursts as faint and as loud as a simulator's, in the same noise."""
-        variances, scale = _burst_variances(simulator, simulator.n_times), typical_scale(simulator)
-        return cls(variances, scale * noise_levels(simulator), np.full(2, scale))
+        levels, scale = noise_levels(simulator), typical_scale(simulator)
+        # A burst of this variance is as easy to see as one of variance 1 in equal noise.
+        unit = 1 / np.mean(levels**-2)
+        variances = _burst_variances(simulator, simulator.n_times, unit)
+        return cls(variances, scale * levels, np.full(2, scale * np.sqrt(unit)))
 
     @classmethod
     def behind_front_end(cls, simulator: PopcornSimulator, n_times: int) -> Self:
@@ -112,8 +115,13 @@ def train_on_curriculum(
         n_segments = batch_size * SAMPLES_PER_UNIT // length
         return curriculum.batch(n_segments, length, make_rng(trainer.seed, STAGE, step))
 
+    # A quiet detector's weights would take long to grow. They train on its samples turned up to the
+    # other's level, and then take that gain in.
+    levels = curriculum.noise_std[:, None]
+    gains = torch.from_numpy(levels.max() / levels).float().to(trainer.device)
+
     def logits(x: Tensor) -> Tensor:
-        means = network.maps(x, is_periodic=True).mean(dim=2)
+        means = network.maps(x * gains, is_periodic=True).mean(dim=2)
         means = functional.batch_norm(means, None, None, training=True)
         weight = projection.weight[: curriculum.n_classes, : means.shape[1]]
         return functional.linear(means, weight, projection.bias[: curriculum.n_classes])
@@ -131,4 +139,7 @@ def train_on_curriculum(
             weight_decay=_WEIGHT_DECAY,
         )
     )
+    if "head" not in trainer.progress:
+        with torch.no_grad():
+            network.trunk.get_parameter("0.weight").mul_(gains)
     return curriculum.n_classes
