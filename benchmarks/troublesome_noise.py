@@ -1,7 +1,7 @@
 """Compare DF03, the plain ResNet, the classical rival and the robust network in troublesome noise.
 
     python benchmarks/troublesome_noise.py [--parts simulated cutoff real speed training own_noise]
-        [--segments 2000] [--figure FILE] [--data FOLDER]
+        [--recipe designed] [--segments 2000] [--figure FILE] [--data FOLDER]
 
 FOLDER holds stretches/; the default is $SKPOPCORN_TEST_DATA. troublesome_rival.py tunes the rival.
 """
@@ -60,12 +60,12 @@ def rival(kind="both", **wiener):
     return make_pipeline(*steps[kind], BayesianDetector()).fit(draw_noise("clean", 20, SEED))
 
 
-def contenders(kind="both"):
+def contenders(recipe, kind="both"):
     scorers = {
         "DF03": DF03Detector(),
-        "Plain ResNet": ResNetDetector.from_pretrained(),
+        "Plain ResNet": ResNetDetector.from_pretrained(recipe=recipe),
         "Rival": rival(),
-        "Robust ResNet": ResNetDetector.from_pretrained("robust"),
+        "Robust ResNet": ResNetDetector.from_pretrained("robust", recipe=recipe),
     }
     if kind in ("clean", "glitches", "magnetic"):
         scorers["Rival, told"] = rival(kind)
@@ -84,7 +84,9 @@ def simulated(arguments):
     bursts = {each: draw_bursts(each, n_segments, SEED) for each in CLEAN_RHO90}
     # The thresholds for false alarms come from other clean noise, three times as much.
     thresholds, batches = {}, (draw_noise("clean", n_segments, SEED + k) for k in (1, 2, 3))
-    scores = [{name: score(X) for name, score in contenders().items()} for X in batches]
+    scores = [
+        {name: score(X) for name, score in contenders(arguments.recipe).items()} for X in batches
+    ]
     for name in scores[0]:
         thresholds[name] = threshold_of(
             np.concatenate([each[name] for each in scores])[resamples(3 * n_segments)]
@@ -92,7 +94,7 @@ def simulated(arguments):
     false_alarms, limits = {}, {}
     for kind in KINDS:
         noise = draw_noise(kind, n_segments, SEED)
-        for name, score in contenders(kind).items():
+        for name, score in contenders(arguments.recipe, kind).items():
             noise_scores, line = score(noise), f"{kind:16}{name:14}"
             if name in thresholds:
                 false_alarms[kind, name] = np.mean(noise_scores[rows] > thresholds[name], axis=1)
@@ -116,7 +118,7 @@ def cutoff(arguments):
     detectors = {
         "Rival": rival(),
         "cutoff=80": rival(cutoff=80),
-        "Robust ResNet": ResNetDetector.from_pretrained("robust"),
+        "Robust ResNet": ResNetDetector.from_pretrained("robust", recipe=arguments.recipe),
     }
     size = arguments.segments
     clean, magnetic = (draw_noise(kind, size, 8811) for kind in ("clean", "unseen magnetic"))
@@ -217,12 +219,16 @@ def report_real(scorers, noise, stretch, lowest=0.0):
 def real(arguments):
     noise, stretch = real_slides(arguments.data, n_slides=40)
     # Whitening has removed the band below 20 Hz, and slides whatever the detectors shared.
-    report_real(contenders() | {"Rival, told": rival("glitches").score_samples}, noise, stretch)
-    network = ResNetDetector.from_pretrained("robust")
+    report_real(
+        contenders(arguments.recipe) | {"Rival, told": rival("glitches").score_samples},
+        noise,
+        stretch,
+    )
+    network = ResNetDetector.from_pretrained("robust", recipe=arguments.recipe)
     print(f"robust, at its shipped threshold for 5%: {network.predict(noise).mean():.3f}")
 
 
-def speed(_):
+def speed(arguments):
     clean = seconds(partial(PopcornSimulator(random_state=0).sample, 500), 9)[0]
     for n_glitches, magnetic_snr in (1, 0), (0, 4), (1, 4), (3, 4):
         simulator = PopcornSimulator(
@@ -233,7 +239,9 @@ def speed(_):
             f"drawing {n_glitches=}, {magnetic_snr=}: {taken / clean:.2f} ± {spread:.0%} of clean"
         )
     X = draw_noise("both", 500, SEED)
-    times = {name: seconds(partial(score, X)) for name, score in contenders().items()}
+    times = {
+        name: seconds(partial(score, X)) for name, score in contenders(arguments.recipe).items()
+    }
     for name, (taken, spread) in times.items():
         ratio = taken / times["Plain ResNet"][0]
         print(f"{name:14} {taken:.3f} s ± {spread:.0%}: {ratio:.2f} times the plain ResNet")
@@ -250,8 +258,8 @@ def training(arguments):
     """Train with the defaults on the simulator, and compare with the shipped network."""
     simulator = PopcornSimulator(n_glitches=1, magnetic_snr=4)
     scorers = [
-        timed_fit(ResNetDetector(simulator=simulator, random_state=1)),
-        contenders()["Robust ResNet"],
+        timed_fit(ResNetDetector(simulator=simulator, recipe=arguments.recipe, random_state=1)),
+        contenders(arguments.recipe)["Robust ResNet"],
     ]
     noise = draw_noise("both", arguments.segments, SEED)
     scores = [score(noise) for score in scorers]
@@ -268,12 +276,16 @@ def own_noise(arguments):
     """Train with the defaults on every other real stretch, and test on the rest."""
     segments, stretch = real_slides(arguments.data, n_slides=1)
     own = timed_fit(
-        ResNetDetector(robust=True, false_alarm_probability=0.2, random_state=1),
+        ResNetDetector(
+            robust=True, recipe=arguments.recipe, false_alarm_probability=0.2, random_state=1
+        ),
         segments[stretch % 2 == 0],
     )
     print(f"from {np.sum(stretch % 2 == 0)} segments")
     noise, stretch = real_slides(arguments.data, n_slides=40)
-    scorers = {name: contenders()[name] for name in ("Rival", "Robust ResNet")} | {"Own": own}
+    scorers = {name: contenders(arguments.recipe)[name] for name in ("Rival", "Robust ResNet")} | {
+        "Own": own
+    }
     scorers["Rival, told"] = rival("glitches").score_samples
     report_real(scorers, noise[stretch % 2 == 1], stretch[stretch % 2 == 1], lowest=20 / 1024)
 
@@ -283,6 +295,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
     parser.add_argument("--segments", type=int, default=2000)
+    parser.add_argument("--recipe", choices=["trained", "designed"], default="trained")
     parser.add_argument("--figure", type=Path)
     parser.add_argument("--data", type=Path, default=os.environ.get("SKPOPCORN_TEST_DATA"))
     arguments = parser.parse_args()
