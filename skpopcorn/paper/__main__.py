@@ -11,7 +11,7 @@ def main(argv: list[str] | None = None) -> int:
     """Run the protocol, and write the figures and the table."""
     parser = argparse.ArgumentParser(prog="python -m skpopcorn.paper", description=__doc__)
     parser.add_argument("--output", type=Path, help="folder (default: results/paper or -quick)")
-    parser.add_argument("--quick", action="store_true", help="fewer points and segments: a minute")
+    parser.add_argument("--quick", action="store_true", help="fewer points and segments")
     parser.add_argument("--segments", type=int, metavar="N", help="segments at each point")
     parser.add_argument("--seed", type=int, default=0, help="random seed (default: 0)")
     parser.add_argument("--jobs", type=int, metavar="N", help="processes (default: up to 4)")
