@@ -126,7 +126,7 @@ class RobustTraining(NetworkDetector):
             self._train_on(trainer, Simulated(self.simulator))
         else:
             assert X is not None and targets is not None and rows is not None
-            settings = self._stage_settings() | {"max_steps": self.max_steps}
+            settings: dict[str, Any] = self._stage_settings() | {"max_steps": self.max_steps}
             train_on_labels(trainer, X, targets.numpy(), rows, n_epochs=self.max_epochs, **settings)
             self._keep(trainer)
         return trainer.seed

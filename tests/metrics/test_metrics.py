@@ -167,7 +167,7 @@ def test_rho90_scorer_refuses_a_whitener_that_it_cannot_reach():
 
 def test_rho90_scorer_takes_a_network_with_a_simulator():
     sim = PopcornSimulator(64, duty_cycle=0.5, snr=20.0, random_state=0)
-    network = ResNetDetector(simulator=sim, max_steps=10, random_state=0).fit()
+    network = ResNetDetector(simulator=sim, max_steps=100, random_state=0).fit()
     assert -20 < make_rho90_scorer(0.5)(network, *sim.sample(100)) < 0
 
 
