@@ -39,12 +39,13 @@ def measure_effort(
             for number, each in enumerate(seeds, 1)
         )
     )
+    # The shipped weights change whenever the way of training does, and so outdate saved runs.
+    shipped = ResNetDetector.from_pretrained()
     runs = [
         Step(
             f"{name} after {count} steps, seed {number}",
             partial(_train_and_test, name, count, n_segments, each),
-            # The shipped weights change whenever the way of training does.
-            ResNetDetector.from_pretrained(),
+            shipped,
         )
         for name in ARCHITECTURES
         for count in max_steps
